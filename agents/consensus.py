@@ -1,0 +1,66 @@
+"""Algorithm 2 of Lee, Michelusi and Scutari (arXiv:1809.06440): two-bit average consensus.
+
+    x_i = q_max with probability (clip(y_i) − q_min)/(q_max − q_min), else q_min
+    y_i ← y_i + α(k)·(Σ_j a_ij·(x_j − x_i) + b_i·x_i)
+
+and then Algorithm 1's update of a and b. The paper's box leaves out the update of b; it is needed.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from agents.balance import MOST_BITS, Balance, BalanceParameters, shared_layout
+from agents.protocol import Inbox
+from agents.quantizer import Quantizer
+from agents.step_sizes import AlphaParameters
+from channels.frame import Frame, Layout
+
+
+@dataclass(frozen=True)
+class ConsensusParameters(BalanceParameters, AlphaParameters):
+    origin: float | Literal["centre"] = 0.0
+    value_bits: int = 1
+
+    def __post_init__(self) -> None:
+        BalanceParameters.__post_init__(self)
+        AlphaParameters.__post_init__(self)
+        if not 1 <= self.value_bits <= MOST_BITS:
+            raise ValueError(f"value_bits must be from 1 to {MOST_BITS}")
+        if self.origin != "centre" and not math.isfinite(self.origin):
+            raise ValueError("origin must be a finite number, or centre")
+
+    def lowest_x(self, low: float, high: float) -> float:
+        """q_min as measured from the origin."""
+        return low - ((low + high) / 2 if self.origin == "centre" else self.origin)
+
+
+class Consensus(Balance):
+    Parameters: ClassVar[type[ConsensusParameters]] = ConsensusParameters
+    state = ("estimate", "balance", "weights")
+    needs_range = True
+
+    @classmethod
+    def layout(cls, parameters: ConsensusParameters) -> Layout:  # type: ignore[override]
+        return shared_layout(n=parameters.balance_bits, x=parameters.value_bits)
+
+    def start(self) -> None:
+        super().start()
+        self.estimate = self.node.value
+        self.quantizer = Quantizer(*self.node.range, self.parameters.value_bits)
+        self.lowest_x: float = self.parameters.lowest_x(*self.node.range)
+        self.x = 0
+
+    def send(self, k: int) -> Frame:
+        self.x = self.quantizer.level(self.estimate, self.node.random.uniform(k))
+        return self.frame.pack(self.choose_n(k), self.x)
+
+    def receive(self, k: int, inbox: Inbox) -> None:
+        # The bracket is summed in levels, where it is exact, so every engine gets the same bits.
+        weights, own_level = self.weights, self.x
+        levels = self.balance * own_level
+        for source, frame in inbox.items():
+            levels += weights[source] * (frame.x - own_level)
+        bracket = self.quantizer.spacing * levels + self.lowest_x * self.balance
+        self.estimate += self.parameters.alpha(k) * bracket
+        Balance.receive(self, k, inbox)  # only now: the estimate needs the old a and b

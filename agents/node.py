@@ -1,0 +1,54 @@
+"""The node's SimPy process, which moves frames between a protocol and its channel ends."""
+
+import traceback
+from collections.abc import Generator
+from itertools import count
+from pathlib import Path
+
+from simpy import Event
+
+import channels
+from agents.protocol import Protocol
+from channels.barrier import RoundBarrier
+from channels.channel import Receiver, Transmitter
+from channels.errors import ChannelError
+
+
+class ProtocolError(Exception):
+    """A protocol raised, or broke a rule of the medium or one of its own invariants."""
+
+
+def node_process(
+    protocol: Protocol, transmitter: Transmitter, receiver: Receiver, barrier: RoundBarrier
+) -> Generator[Event, None, None]:
+    label = protocol.node.label
+    make_frames, take_frames = protocol.send, protocol.receive
+    transmit, listen = transmitter.send, receiver.receive
+    round_opens, round_closes = barrier.round_opens, barrier.round_closes
+    k = 0
+    try:
+        for k in count():
+            yield round_opens
+            transmit(make_frames(k))
+            yield round_closes
+            take_frames(k, listen())
+    except KeyboardInterrupt as interrupt:
+        barrier.abort(interrupt)
+    except (Exception, SystemExit) as error:
+        barrier.abort(blame(f"node {label}", f"in round {k}", error))
+
+
+def blame(who: str, when: str, error: BaseException) -> ProtocolError:
+    """An error that says who failed and when, and at which line of the protocol."""
+    if isinstance(error, ChannelError):
+        failure = ProtocolError(f"{who} broke a rule {when}: {error}")
+    else:
+        calls = traceback.extract_tb(error.__traceback__)
+        medium = Path(channels.__file__).parent
+        last = next(call for call in reversed(calls) if Path(call.filename).parent != medium)
+        failure = ProtocolError(
+            f"{who} raised {type(error).__name__} {when}: {error} "
+            f"({Path(last.filename).name}, line {last.lineno}, in {last.name})"
+        )
+    failure.__cause__ = error
+    return failure

@@ -1,0 +1,20 @@
+"""The dithered quantizer: a few random bits whose mean is a real number."""
+
+
+class Quantizer:
+    """Rounds at random, without bias, to 2^bits evenly spaced levels from `low` to `high`."""
+
+    __slots__ = ("levels_per_unit", "low", "spacing", "top")
+
+    def __init__(self, low: float, high: float, bits: int = 1) -> None:
+        self.low = low
+        self.top = (1 << bits) - 1
+        self.spacing = (high - low) / self.top
+        self.levels_per_unit = self.top / (high - low)
+
+    def level(self, value: float, draw: float) -> int:
+        """The level for `value` clipped to the range, given a draw that is uniform on [0, 1)."""
+        dithered = (value - self.low) * self.levels_per_unit + draw
+        if dithered < 1.0:
+            return 0
+        return self.top if dithered >= self.top else int(dithered)

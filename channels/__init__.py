@@ -1,0 +1,1 @@
+"""Part of simnet: the medium. Frames, simplex channels, timing, faults and the round barrier."""

@@ -1,0 +1,159 @@
+"""Simplex channels, and the ends by which nodes hold them.
+
+In every round:
+
+- a channel takes at most one frame, of at most `budget` bits, and only at its sending end;
+- it holds that frame until the barrier, then gives it up once, and only at its receiving end.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import NoReturn
+
+from channels.errors import BudgetError, ChannelError, DirectionError
+from channels.frame import Frame
+
+
+class Meter:
+    """The round and its phase, which all channels share, and a count of the traffic."""
+
+    __slots__ = ("bits", "frames", "longest", "round", "sending")
+
+    def __init__(self) -> None:
+        self.round = 0
+        self.sending = True
+        self.frames = 0
+        self.bits = 0
+        self.longest = 0  # bits in this round's longest frame
+
+
+class Channel:
+    """One directed link. The simulator holds the channel; nodes hold only its ends."""
+
+    __slots__ = ("budget", "frame", "meter", "source", "target")
+
+    def __init__(self, source: str, target: str, budget: int, meter: Meter) -> None:
+        self.source = source
+        self.target = target
+        self.budget = budget
+        self.meter = meter
+        self.frame: Frame | None = None
+
+    def ends(self) -> tuple["SendingEnd", "ReceivingEnd"]:
+        return SendingEnd(self), ReceivingEnd(self)
+
+    def __str__(self) -> str:
+        return f"link {self.source} → {self.target} in round {self.meter.round}"
+
+
+class SendingEnd:
+    __slots__ = ("_channel",)
+
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+
+    def send(self, frame: Frame) -> None:
+        channel, meter = self._channel, self._channel.meter
+        if type(frame) is not Frame:
+            raise ChannelError(
+                f"{channel} carries only bits, not a {type(frame).__name__}; "
+                "make a frame with self.frame(...)"
+            )
+        if not meter.sending:
+            raise ChannelError(f"{channel} is closed: the barrier has ended the round")
+        if channel.frame is not None:
+            raise BudgetError(f"{channel} already holds its one frame")
+        if frame.bit_count > channel.budget:
+            raise BudgetError(
+                f"{channel} was sent {frame.bit_count} bits but its budget is {channel.budget}; "
+                "send fewer or raise --budget"
+            )
+        channel.frame = frame
+        meter.frames += 1
+        meter.bits += frame.bit_count
+        meter.longest = max(meter.longest, frame.bit_count)
+
+    def receive(self) -> NoReturn:
+        raise DirectionError(f"{self._channel} is simplex: its source cannot listen on it")
+
+
+class ReceivingEnd:
+    __slots__ = ("_channel",)
+
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+
+    def receive(self) -> Frame | None:
+        channel = self._channel
+        if channel.meter.sending:
+            raise ChannelError(f"{channel} delivers nothing before the barrier")
+        frame, channel.frame = channel.frame, None
+        return frame
+
+    def send(self, frame: Frame) -> NoReturn:
+        raise DirectionError(f"{self._channel} is simplex: its target cannot send on it")
+
+
+class Transmitter:
+    """All the sending ends of one node."""
+
+    __slots__ = ("_channels", "_ends", "_label", "_meter")
+
+    def __init__(self, label: str, ends: Iterable[SendingEnd], meter: Meter) -> None:
+        self._label = label
+        self._meter = meter
+        self._ends = {end._channel.target: end for end in ends}
+        self._channels = tuple(end._channel for end in self._ends.values())
+
+    def send(self, outgoing: Frame | Mapping[str, Frame | None] | None) -> None:
+        """Broadcast a frame, send a mapping's frames each to its target, or stay silent."""
+        meter = self._meter
+        if type(outgoing) is Frame and meter.sending:
+            # SendingEnd.send's checks, inline: a call per link would double the cost of a frame.
+            bit_count, channels = outgoing.bit_count, self._channels
+            for channel in channels:
+                if bit_count > channel.budget or channel.frame is not None:
+                    self._ends[channel.target].send(outgoing)
+                channel.frame = outgoing
+            meter.frames += len(channels)
+            meter.bits += len(channels) * bit_count
+            if bit_count > meter.longest and channels:
+                meter.longest = bit_count
+        elif isinstance(outgoing, Mapping):
+            for target, frame in outgoing.items():
+                if frame is not None:
+                    self._end_to(target).send(frame)
+        elif outgoing is not None:
+            for end in self._ends.values():
+                end.send(outgoing)
+
+    def _end_to(self, target: str) -> SendingEnd:
+        if target not in self._ends:
+            raise DirectionError(
+                f"there is no link {self._label} → {target} in round {self._meter.round}: "
+                f"{target!r} is not an out-neighbour; send only to self.node.out_neighbours"
+            )
+        return self._ends[target]
+
+
+class Receiver:
+    """All the receiving ends of one node."""
+
+    __slots__ = ("_channels", "_ends", "_meter")
+
+    def __init__(self, ends: Iterable[ReceivingEnd], meter: Meter) -> None:
+        self._meter = meter
+        self._ends = tuple(ends)
+        self._channels = tuple(end._channel for end in self._ends)
+
+    def receive(self) -> dict[str, Frame]:
+        """This round's frames by source. A link that delivered nothing has no entry."""
+        if self._meter.sending:
+            for end in self._ends:
+                end.receive()
+        inbox = {}
+        for channel in self._channels:  # ReceivingEnd.receive, inline as in Transmitter.send
+            frame = channel.frame
+            if frame is not None:
+                inbox[channel.source] = frame
+                channel.frame = None
+        return inbox

@@ -1,0 +1,125 @@
+"""Frames: immutable strings of bits, read and written through named fields."""
+
+import struct
+from collections.abc import Callable, Iterable
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any, NoReturn, final
+
+from bitarray import bitarray, frozenbitarray
+from bitarray.util import ba2int, int2ba
+
+_REAL_WIDTH = 64
+_RESERVED = frozenset({"bits", "bit_count", "fields", "flipped", "layout", "self"})
+
+
+class Layout:
+    """The fields of a frame, in order: `Layout(n=1, level=4, mass=float)`.
+
+    A number is the width of an unsigned integer; `float` is a real, packed as 64 IEEE 754 bits.
+    Call the layout to make a frame, with fields by name, or use `pack` with fields in order.
+    """
+
+    def __init__(self, **fields: int | type[float]) -> None:
+        if not fields:
+            raise ValueError("a frame needs at least one field, as in Layout(x=1)")
+        for name, kind in fields.items():
+            if name in _RESERVED or name.startswith("_"):
+                raise ValueError(f"a field cannot be called {name!r}; choose another name")
+            if kind is not float and not (isinstance(kind, int) and 1 <= kind <= _REAL_WIDTH):
+                raise ValueError(f"field {name!r} must be 1 to 64 bits or float, not {kind!r}")
+        self._kinds = fields
+        self.widths = {
+            name: kind if isinstance(kind, int) else _REAL_WIDTH for name, kind in fields.items()
+        }
+        self.bit_count = sum(self.widths.values())
+        # Frames are immutable, so the few that a narrow layout can make are made once.
+        self.pack: Callable[..., Frame] = (
+            self._pack if float in fields.values() else lru_cache(1024, typed=True)(self._pack)
+        )
+
+    def __call__(self, **values: float) -> "Frame":
+        if values.keys() != self._kinds.keys():
+            raise ValueError(f"the frame has fields {list(self._kinds)}, not {list(values)}")
+        return self.pack(*map(values.__getitem__, self._kinds))
+
+    def _pack(self, *values: Any) -> "Frame":
+        if len(values) != len(self._kinds):
+            raise ValueError(f"the frame has fields {list(self._kinds)}; got {len(values)} values")
+        bits = bitarray(endian="big")
+        for (name, kind), value in zip(self._kinds.items(), values, strict=True):
+            if not isinstance(kind, int):
+                bits.frombytes(struct.pack(">d", value))
+            elif 0 <= value < 1 << kind and value == int(value):
+                bits += int2ba(int(value), kind, endian="big")
+            else:
+                raise ValueError(
+                    f"field {name!r} holds a whole number from 0 to {(1 << kind) - 1}, "
+                    f"not {value!r}; widen the field or quantize the value"
+                )
+        return Frame(self, bits)
+
+    def unpack(self, bits: bitarray) -> dict[str, Any]:
+        if len(bits) != self.bit_count:
+            raise ValueError(f"the frame has {self.bit_count} bits, not {len(bits)}")
+        fields, start = {}, 0
+        for name, width in self.widths.items():
+            part = bits[start : start + width]
+            is_real = self._kinds[name] is float
+            fields[name] = struct.unpack(">d", part.tobytes())[0] if is_real else ba2int(part)
+            start += width
+        return fields
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Layout, **self._kinds), ()
+
+    def __repr__(self) -> str:
+        kinds = (f"{name}={getattr(kind, '__name__', kind)}" for name, kind in self._kinds.items())
+        return f"Layout({', '.join(kinds)})"
+
+
+@final
+class Frame:
+    """What crosses a channel. Each field is an attribute, decoded from the bits alone."""
+
+    bits: frozenbitarray
+    bit_count: int
+    layout: Layout
+    _fields: dict[str, Any]
+
+    def __init__(self, layout: Layout, bits: bitarray) -> None:
+        fields = layout.unpack(bits)
+        own = {"bits": frozenbitarray(bits), "bit_count": len(bits), "layout": layout}
+        for name, value in (own | fields | {"_fields": fields}).items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        return self._fields.copy()
+
+    def flipped(self, positions: Iterable[int]) -> "Frame":
+        bits = bitarray(self.bits)
+        for position in positions:
+            bits.invert(position)
+        return Frame(self.layout, bits)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a frame cannot be changed; make a new one from its layout")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Frame) and self.bits == other.bits
+
+    def __hash__(self) -> int:
+        return hash(self.bits)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Frame, (self.layout, self.bits)
+
+    def __repr__(self) -> str:
+        return f"Frame({', '.join(f'{name}={value!r}' for name, value in self._fields.items())})"
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, field: str) -> Any: ...

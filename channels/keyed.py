@@ -1,0 +1,67 @@
+"""Keyed randomness: a draw is a function of what it is for, never of what was drawn before it.
+
+The generator is SplitMix64 (Steele, Lea and Flood, 2014) used as a counter: draw k of the stream
+with key s is mix(s + (k + 1)·INCREMENT). Stored results depend on every detail of this file.
+"""
+
+from array import array
+from collections.abc import Iterable
+from hashlib import blake2b
+
+import numpy as np
+from numpy.typing import NDArray
+
+Keys = NDArray[np.uint64]
+
+INCREMENT = np.uint64(0x9E3779B97F4A7C15)
+FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
+SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
+_BLOCK = 256
+
+
+def key_of(*parts: object) -> int:
+    """A 64-bit key for these parts. Unlike `hash`, it is the same in every process."""
+    text = "".join(f"{len(part)}:{part}" for part in map(str, parts))
+    return int.from_bytes(blake2b(text.encode(), digest_size=8).digest())
+
+
+def keys_of(labels: Iterable[str]) -> Keys:
+    return np.fromiter(map(key_of, labels), np.uint64)
+
+
+def mix(words: Keys) -> Keys:
+    words = (words ^ (words >> np.uint64(30))) * FIRST_MULTIPLIER
+    words = (words ^ (words >> np.uint64(27))) * SECOND_MULTIPLIER
+    return words ^ (words >> np.uint64(31))
+
+
+def uniforms(keys: Keys, counters: Keys) -> NDArray[np.float64]:
+    """Draw number `counters` of the streams `keys`, in [0, 1). The arrays broadcast."""
+    words = mix(keys + (counters + np.uint64(1)) * INCREMENT)
+    return (words >> np.uint64(11)).astype(np.float64) * 2.0**-53
+
+
+class Stream:
+    """One random number for each round. Asking twice gives the same number."""
+
+    __slots__ = ("_block", "_first", "_key")
+
+    def __init__(self, key: int) -> None:
+        self._key = key
+        self._first = -_BLOCK
+        self._block = array("d")
+
+    def uniform(self, k: int) -> float:
+        """The draw of round k, uniform on [0, 1)."""
+        offset = k - self._first
+        if 0 <= offset < _BLOCK:
+            return self._block[offset]
+        # NumPy makes a block in the time that Python's integers take for a dozen draws.
+        counters = np.arange(k, k + _BLOCK, dtype=np.uint64)
+        self._block = array("d", uniforms(np.array([self._key], np.uint64), counters).tobytes())
+        self._first = k
+        return self._block[0]
+
+    def fork(self, purpose: str) -> "Stream":
+        """An independent stream, for a second draw in the same round."""
+        return Stream(key_of(self._key, purpose))

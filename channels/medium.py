@@ -1,0 +1,93 @@
+"""The medium carries a round's frames: it times them, applies faults and tells its taps."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from channels.channel import Channel, Meter
+from channels.faults import Fault
+from channels.frame import Frame
+from channels.timing import Timing
+
+FATES = ("delivered", "lost", "late", "corrupted")
+
+
+class Transit(NamedTuple):
+    """One frame on one link: what was sent, what arrived and when, and why they differ."""
+
+    round: int
+    time: float
+    source: str
+    target: str
+    sent: Frame
+    received: Frame | None
+    fate: str
+    cause: str | None
+
+
+class Link(NamedTuple):
+    channel: Channel
+    timing: Timing
+    faults: Sequence[Fault] = ()
+
+
+Tap = Callable[[list[Transit]], None]
+
+
+class Medium:
+    def __init__(self, links: Sequence[Link], meter: Meter, deadline: float | None = None) -> None:
+        self.meter = meter
+        self.taps: list[Tap] = []
+        self.mishaps: Counter[str] = Counter()
+        self._links = links
+        self._deadline = deadline
+        # Where all links are alike and sound, the longest frame alone fixes the round's length.
+        alike = all(link.timing == links[0].timing and not link.faults for link in links)
+        steady = alike and links and deadline is None and not links[0].timing.jitter
+        self._common_timing = links[0].timing if steady else None
+
+    def carry(self, now: float) -> float:
+        """Settle the fate of every frame in flight; return the seconds until the last is known."""
+        meter = self.meter
+        longest, meter.longest = meter.longest, 0
+        if self._common_timing is not None and not self.taps:
+            return self._common_timing.seconds(longest, meter.round) if longest else 0.0
+        return self._carry_each(now, meter.round)
+
+    def _carry_each(self, now: float, k: int) -> float:
+        transits, duration, deadline = [], 0.0, self._deadline
+        for channel, timing, faults in self._links:
+            sent = received = channel.frame
+            if sent is None:
+                continue
+            seconds = timing.seconds(sent.bit_count, k)
+            fate, cause, arrival = "delivered", None, now + seconds
+            if faults:
+                received, fate, cause = _suffer(sent, faults, k)
+            if deadline is not None and seconds > deadline:
+                seconds = deadline
+                if received is not None:
+                    received, fate, cause = None, "late", "deadline"
+            if cause:
+                channel.frame = received
+                self.mishaps[fate] += 1
+            if seconds > duration:
+                duration = seconds
+            transits.append(
+                Transit(k, arrival, channel.source, channel.target, sent, received, fate, cause)
+            )
+        for tap in self.taps:
+            tap(transits)
+        return duration
+
+
+def _suffer(sent: Frame, faults: Sequence[Fault], k: int) -> tuple[Frame | None, str, str | None]:
+    frame, cause = sent, None
+    for fault in faults:
+        result = fault.apply(frame, k)
+        if result is None:
+            return None, "lost", fault.cause
+        if result is not frame:
+            frame, cause = result, fault.cause
+    # Two flips of one bit cancel.
+    return (frame, "corrupted", cause) if cause and frame != sent else (sent, "delivered", None)

@@ -1,0 +1,19 @@
+"""How long a frame takes to cross a link."""
+
+from dataclasses import dataclass
+
+from channels.keyed import Stream
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    """A frame takes bits / rate + latency seconds, and up to `jitter` more, uniformly."""
+
+    rate: float | None
+    latency: float
+    jitter: float = 0.0
+    random: Stream | None = None
+
+    def seconds(self, bit_count: int, k: int) -> float:
+        seconds = self.latency + (bit_count / self.rate if self.rate else 0.0)
+        return seconds + self.jitter * self.random.uniform(k) if self.random else seconds

@@ -1,0 +1,55 @@
+"""simnet: a discrete-event simulator for networks whose links go one way and carry a few bits.
+
+The names listed here are the whole public API. Each is imported on first use, to start quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from simnet.installation import refuse_shadowed_packages
+
+__version__ = "0.1.0"
+
+refuse_shadowed_packages()
+
+_EXPORTS = {
+    "agents.balance": ["Balance"],
+    "agents.consensus": ["Consensus"],
+    "agents.node": ["ProtocolError"],
+    "agents.protocol": ["Inbox", "Protocol"],
+    "channels.frame": ["Frame", "Layout"],
+    "simnet.engines.running": ["Interrupted", "run"],
+    "simnet.errors": ["InputError"],
+    "simnet.records.reading": ["load"],
+    "simnet.records.result": ["Result"],
+    "simnet.scenario.files": ["scenarios"],
+    "simnet.scenario.model": ["Scenario"],
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+
+if TYPE_CHECKING:
+    from agents.balance import Balance as Balance
+    from agents.consensus import Consensus as Consensus
+    from agents.node import ProtocolError as ProtocolError
+    from agents.protocol import Inbox as Inbox
+    from agents.protocol import Protocol as Protocol
+    from channels.frame import Frame as Frame
+    from channels.frame import Layout as Layout
+    from simnet.engines.running import Interrupted as Interrupted
+    from simnet.engines.running import run as run
+    from simnet.errors import InputError as InputError
+    from simnet.records.reading import load as load
+    from simnet.records.result import Result as Result
+    from simnet.scenario.files import scenarios as scenarios
+    from simnet.scenario.model import Scenario as Scenario
+else:
+    __all__ = sorted(_HOMES)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'simnet' has no attribute {name!r}")
+        globals()[name] = getattr(import_module(_HOMES[name]), name)
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return __all__

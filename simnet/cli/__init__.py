@@ -1,0 +1,59 @@
+"""The command line. It only parses and prints; heavy imports wait until a command runs."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import simnet
+from simnet.cli import running
+from simnet.cli.output import print_error, print_notes
+
+app = typer.Typer(
+    help="Simulate networks whose links go one way and carry only a few bits.\n\n"
+    "Start with: simnet run paper",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(running.run)
+app.command()(running.scenarios)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"simnet {simnet.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    version: Annotated[
+        bool,
+        typer.Option("--version", help="Show the version.", callback=_print_version, is_eager=True),
+    ] = False,
+) -> None:
+    """Holds the options that belong to no command."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a terminal that lacks → or γ must not end the run
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="simnet")
+    except SystemExit:
+        raise  # before the clauses below, which import the simulator just to name their errors
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except MemoryError:
+        print_error("out of memory; use a smaller network, or --engine fast")
+        sys.exit(2)
+    except simnet.InputError as error:
+        print_notes(getattr(error, "__notes__", []))
+        print_error(str(error))
+        sys.exit(2)
+    except simnet.ProtocolError as error:
+        print_error(str(error))
+        sys.exit(1)

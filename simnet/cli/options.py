@@ -1,0 +1,164 @@
+"""The scenario options, declared once for every command that takes a scenario."""
+
+import csv
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from simnet.errors import InputError
+
+Source = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="[SCENARIO]",
+        help="A TOML file, a bundled name or a run record. Options override it.",
+        show_default=False,
+    ),
+]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results there.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+
+# Key: type, placeholder, help. A key's option is the key with dashes.
+_PANELS: dict[str, dict[str, tuple[Any, str, str]]] = {
+    "Network": {
+        "graph": (
+            str,
+            "FILE",
+            "A file, or ring:N, complete:N, ring-chords:N,P or geometric:N,RADIUS.",
+        ),
+        "values": (str, "FILE", "A value for each node. Default: uniform on the range."),
+        "min_strength": (float, "X", "Drop links weaker than this."),
+        "drop_unvalued": (bool, "", "Drop nodes that have no value."),
+        "largest_component": (bool, "", "Keep only the largest strongly connected component."),
+    },
+    "Protocol": {
+        "protocol": (str, "NAME", "A built-in name, or FILE.py:Class. Default: consensus."),
+        "set": (list[str], "KEY=VALUE", "A parameter of the protocol. Repeatable."),
+        "range": (tuple[float, float], "LO HI", "The quantizer's range. Default: 0 1, or the values'."),
+        "rounds": (int, "K", "Rounds to run. Default: 1000."),
+        "tolerance": (float, "E", "Stop once the MSE (or else the imbalance) is below this."),
+        "seed": (int, "S", "The key of all randomness. Default: 0."),
+        "graph_index": (int, "G", "Which of a sweep's random graphs. Default: 0."),
+        "trial": (int, "T", "Which of a sweep's trials on that graph. Default: 0."),
+        "engine": (str, "simpy|fast", "Both give the same bits."),
+    },
+    "Links": {
+        "budget": (int, "BITS", "Per link and round. Default: what the protocol declares."),
+        "rate": (float, "BPS", "Bits per second. Default: unlimited."),
+        "latency": (float, "S", "Seconds for each frame. Default: 0.001."),
+        "jitter": (float, "S", "Up to this many seconds more, at random."),
+    },
+    "Faults": {
+        "loss": (float, "P", "Lose each frame with this probability."),
+        "loss_from_strength": (bool, "", "Take a link's strength as its delivery probability."),
+        "burst_start": (float, "P", "Chance per round that a burst of loss begins."),
+        "burst_end": (float, "P", "Chance per round that it ends. Default: 0.25."),
+        "burst_loss": (float, "P", "Loss during a burst. Default: 1."),
+        "flip": (float, "P", "Invert each bit with this probability."),
+        "deadline": (float, "S", "Frames that take longer are late, and ignored."),
+        "outage": (list[str], "SRC,DST,A:B", "A link is down from round A to round B."),
+        "silence": (list[str], "NODE,A:B", "Nothing that a node sends gets out."),
+        "drop": (list[str], "SRC,DST,K", "Lose one frame."),
+        "corrupt": (list[str], "SRC,DST,K,BIT", "Invert one bit of one frame; the first is bit 0."),
+    },
+    "Reading files": {
+        "graph_format": (str, "NAME", "edges, matrix, or a format's name. Default: detected."),
+        "columns": (str, "SRC,DST[,STRENGTH]", "An edge list's columns, by name or number."),
+        "header": (bool, "", "Whether the graph's first line is a header. Default: detected."),
+        "transpose": (bool, "", "Reverse every link, for a matrix in which column → row is one."),
+        "value_column": (str, "NAME", "The column that holds the values."),
+        "encoding": (str, "NAME", "For files that are not Unicode, such as cp1251."),
+    },
+}
+_EVENT_FIELDS = {
+    "outage": ("source", "target", "rounds"),
+    "silence": ("node", "rounds"),
+    "drop": ("source", "target", "round"),
+    "corrupt": ("source", "target", "round", "bit"),
+}
+
+
+def _declare(panel: str, key: str, kind: Any, placeholder: str, about: str) -> inspect.Parameter:
+    flag = "--" + key.replace("_", "-")
+    option = typer.Option(
+        f"{flag}/--no-header" if key == "header" else flag,
+        metavar=placeholder or None,
+        help=about,
+        rich_help_panel=panel,
+        show_default=False,
+    )
+    annotation = Annotated[kind | None, option]
+    return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+
+
+def with_scenario_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the scenario options; it gets those that were used as `**settings`.
+
+    An option that the command declares itself keeps the command's meaning.
+    """
+    own = dict(inspect.signature(command).parameters)
+    del own["settings"]
+    shared = [
+        _declare(panel, key, *declaration)
+        for panel, options in _PANELS.items()
+        for key, declaration in options.items()
+        if key not in own
+    ]
+
+    @functools.wraps(command)
+    def wrapper(**arguments: Any) -> None:
+        given = {option.name: arguments.pop(option.name) for option in shared}
+        command(**arguments, **_as_settings(given))
+
+    wrapper.__signature__ = inspect.Signature([*own.values(), *shared])  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {p.name: p.annotation for p in (*own.values(), *shared)}
+    return wrapper
+
+
+def _as_settings(given: dict[str, Any]) -> dict[str, Any]:
+    settings = {key: value for key, value in given.items() if value not in (None, [], ())}
+    if "set" in settings:
+        settings["parameters"] = dict(key_and_value(text, "--set") for text in settings.pop("set"))
+    for key, fields in _EVENT_FIELDS.items():
+        if key in settings:
+            settings[key] = [_event(key, fields, text) for text in settings[key]]
+    return settings
+
+
+def key_and_value(text: str, flag: str) -> tuple[str, str]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals and value):
+        raise InputError(f"cannot read {flag} {text!r}; write it as KEY=VALUE")
+    return key.replace("-", "_"), value
+
+
+def comma_separated(text: str) -> list[str]:
+    """As in CSV, quotation marks keep a comma inside a label."""
+    return next(csv.reader([text.replace("\n", " ")], skipinitialspace=True), [])
+
+
+def _event(key: str, fields: tuple[str, ...], text: str) -> dict[str, Any]:
+    words = comma_separated(text)
+    if len(words) != len(fields) and not (key == "corrupt" and len(words) == 3):
+        raise InputError(f"cannot read --{key} {text!r}; write it as {_PANELS['Faults'][key][1]}")
+    event: dict[str, Any] = dict(zip(fields, words, strict=False))
+    if "rounds" in event:
+        event["rounds"] = span(event["rounds"])
+    return event
+
+
+def span(text: str) -> tuple[int, int]:
+    """Rounds A to B, both included, from "A:B", "A:", ":B" or "A"."""
+    first, colon, last = text.partition(":")
+    try:
+        ends = int(first or 0), int((last or 2**62) if colon else first)
+    except ValueError:
+        ends = 0, -1
+    if not 0 <= ends[0] <= ends[1]:
+        raise InputError(f"cannot read the rounds {text!r}; write FIRST:LAST, as in 10:20")
+    return ends

@@ -1,0 +1,1 @@
+"""Engines: they turn a setup into a result."""

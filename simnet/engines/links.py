@@ -1,0 +1,123 @@
+"""Building each link's channel, timing and faults from a scenario."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from channels import faults
+from channels.channel import Channel, Meter
+from channels.keyed import Stream, key_of
+from channels.medium import Link
+from channels.timing import Timing
+from simnet.errors import InputError, suggestion
+from simnet.scenario.model import LinkSettings, OnLink, Scenario
+from simnet.scenario.setup import Setup
+
+_PER_LINK = [name for name in LinkSettings.model_fields if name not in OnLink.model_fields]
+_CHANCES = ("loss", "flip", "burst_start")
+_FAULTS = (*_CHANCES, "loss_from_strength", "outage", "silence", "drop", "corrupt")
+
+Ends = tuple[str, str]
+
+
+def faults_in(scenario: Scenario) -> list[str]:
+    """The names of the settings that make this scenario's links imperfect."""
+    names = [name for name in _FAULTS if getattr(scenario, name)]
+    names += [name for name in _CHANCES for link in scenario.link if getattr(link, name)]
+    return list(dict.fromkeys(names + ["deadline"] * (scenario.deadline is not None)))
+
+
+def build_links(setup: Setup, meter: Meter) -> list[Link]:
+    scenario = setup.scenario
+    common = {name: getattr(scenario, name) for name in _PER_LINK} | {"budget": setup.budget}
+    own, scripted = own_settings(setup), _scripted_faults(setup)
+    links = []
+    for ends in setup.network.links:
+        settings = common | own[ends] if ends in own else common
+
+        def stream(purpose: str, ends: Ends = ends) -> Stream:
+            return Stream(key_of(scenario.seed, scenario.graph_index, scenario.trial, *ends, purpose))
+
+        jitter = stream("jitter") if settings["jitter"] else None
+        timing = Timing(settings["rate"], settings["latency"], settings["jitter"], jitter)
+        troubles = scripted.get(ends, [])
+        if settings["loss"]:
+            troubles.append(faults.Loss(settings["loss"], stream("loss")))
+        if settings["burst_start"]:
+            chain = (settings[f"burst_{name}"] for name in ("start", "end", "loss"))
+            troubles.append(faults.BurstLoss(*chain, random=stream("burst")))  # type: ignore[misc]
+        if settings["flip"]:
+            troubles.append(faults.Flips(settings["flip"], stream("flip")))
+        links.append(Link(Channel(*ends, settings["budget"], meter), timing, troubles))
+    return links
+
+
+def own_settings(setup: Setup) -> dict[Ends, dict[str, Any]]:
+    """The settings in which single links differ from the scenario's."""
+    own: dict[Ends, dict[str, Any]] = defaultdict(dict)
+    if setup.scenario.loss_from_strength:
+        for ends, delivery in zip(setup.network.links, _delivery_chances(setup), strict=True):
+            own[ends]["loss"] = 1 - delivery * (1 - setup.scenario.loss)
+    for link in setup.scenario.link:
+        own[_existing(link, setup)] |= link.model_dump(include=set(_PER_LINK), exclude_none=True)
+    return own
+
+
+def _delivery_chances(setup: Setup) -> list[float]:
+    network = setup.network
+    if network.strengths is None:
+        if not network.link_count:
+            return []
+        raise InputError(
+            "--loss-from-strength needs a graph whose links have strengths; give each link its "
+            "delivery probability in a third column, or use --loss"
+        )
+    for i in np.flatnonzero(~((network.strengths > 0) & (network.strengths <= 1)))[:1]:
+        source, target = network.links[i]
+        has = "no strength" if np.isnan(network.strengths[i]) else f"strength {network.strengths[i]:g}"
+        raise InputError(
+            f"--loss-from-strength needs probabilities from 0 to 1, but link {source} → {target} "
+            f"has {has}; rescale the strengths (--min-strength 0 drops links that have none)"
+        )
+    return list(network.strengths.tolist())
+
+
+def _scripted_faults(setup: Setup) -> dict[Ends, list[faults.Fault]]:
+    scenario = setup.scenario
+    scripted: dict[Ends, list[faults.Fault]] = defaultdict(list)
+    for silence in scenario.silence:
+        require_node(silence.node, setup.network.labels)
+        for ends in setup.network.links:
+            if ends[0] == silence.node:
+                scripted[ends].append(faults.Outage(*silence.rounds, cause="silence"))
+    for outage in scenario.outage:
+        scripted[_existing(outage, setup)].append(faults.Outage(*outage.rounds))
+    for drop in scenario.drop:
+        scripted[_existing(drop, setup)].append(faults.Outage(drop.round, drop.round, cause="drop"))
+    for flip in scenario.corrupt:
+        if flip.bit >= setup.layout.bit_count:
+            raise InputError(
+                f"cannot corrupt bit {flip.bit}; choose from 0 to {setup.layout.bit_count - 1}"
+            )
+        scripted[_existing(flip, setup)].append(faults.ScriptedFlip(flip.round, flip.bit))
+    return scripted
+
+
+def require_node(label: str, labels: list[str]) -> None:
+    if label not in labels:
+        raise InputError(f"there is no node {label!r}; {suggestion(label, labels[:30])}")
+
+
+def require_link(source: str, target: str, labels: list[str], links: list[Ends]) -> Ends:
+    require_node(source, labels)
+    if (source, target) not in links:
+        targets = [end for start, end in links if start == source]
+        raise InputError(
+            f"there is no link {source} → {target}; for its target, {suggestion('', targets[:30])}"
+        )
+    return source, target
+
+
+def _existing(link: OnLink, setup: Setup) -> Ends:
+    return require_link(link.source, link.target, setup.network.labels, setup.network.links)

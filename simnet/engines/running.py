@@ -1,0 +1,126 @@
+"""`simnet.run`: one scenario, from its files to its result and record."""
+
+import contextlib
+import dataclasses
+import os
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from agents.node import ProtocolError
+from simnet.engines.interrupts import deferred_interrupt
+from simnet.engines.simpy_engine import SimpyEngine
+from simnet.errors import InputError
+from simnet.records import folder as files
+from simnet.records.result import Outcome, Result
+from simnet.records.writing import write_record
+from simnet.scenario.files import scenario_from
+from simnet.scenario.setup import Setup, resolve
+
+#: Told the work done and the work in all.
+Progress = Callable[[int, int], None]
+
+_SECONDS_BETWEEN_LOOKS = 0.05
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C stopped a run. `result` holds the rounds done, and any record has been written."""
+
+    def __init__(self, result: Result) -> None:
+        super().__init__(f"interrupted after {result.rounds:,} rounds")
+        self.result = result
+
+
+def run(
+    source: Any = None,
+    /,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    log: bool = False,
+    trace: bool = False,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Result:
+    """Run a scenario and return its result.
+
+    `source` is a NetworkX graph, a generator such as "ring:8", a `Scenario`, a scenario file, a
+    bundled name or a run record. `settings` are scenario keys, and override the source's.
+    `out` is a folder for the run record, `log` puts every frame in it, and `trace` prints every
+    frame to standard error.
+    """
+    folder = None if out is None else Path(out)
+    if folder is not None:
+        files.refuse_occupied(folder, overwrite)
+    elif log:
+        raise InputError("--log writes into a run record; add --out DIR, or use --trace")
+    setup = resolve(scenario_from(source, settings))
+    engine = SimpyEngine(setup)
+    if folder is not None:
+        files.claim_record_folder(folder, overwrite)
+
+    failure: ProtocolError | None = None
+    with deferred_interrupt() as interrupt:
+        with contextlib.ExitStack() as open_files:
+            if log or trace:
+                from simnet.observers.frame_log import FrameLog
+
+                if log and folder:
+                    file = open_files.enter_context(files.streamed_file(folder / files.LOG))
+                    engine.medium.taps.append(FrameLog.json_lines(file))
+                if trace:
+                    engine.medium.taps.append(FrameLog.console(sys.stderr))
+            try:
+                stop = drive(engine, setup.scenario.rounds, interrupt.is_set, progress)
+            except KeyboardInterrupt:
+                stop = "interrupted"
+            except ProtocolError as error:
+                stop, failure = "error", error
+        result = result_of(setup, engine.outcome(), stop)
+        if failure:
+            result.notes.append(f"The run stopped: {failure}")
+        if folder is not None:
+            write_record(result, folder)
+    if failure:
+        raise failure
+    if interrupt.is_set() or stop == "interrupted":
+        raise Interrupted(result)
+    return result
+
+
+def drive(
+    engine: SimpyEngine, rounds: int, should_stop: Callable[[], bool], progress: Progress | None
+) -> str:
+    """Advance in strides short enough for a progress bar and Ctrl-C; return why it stopped."""
+    stride = 1
+    while not engine.reached_tolerance:
+        if engine.round >= rounds:
+            return "rounds"
+        if should_stop():
+            return "interrupted"
+        began = time.perf_counter()
+        engine.advance(min(stride, rounds - engine.round))
+        is_quick = time.perf_counter() - began < _SECONDS_BETWEEN_LOOKS
+        stride = stride * 2 if is_quick else max(1, stride // 2)
+        if progress:
+            progress(engine.round, rounds)
+    return "tolerance"
+
+
+def result_of(setup: Setup, outcome: Outcome, stop: str) -> Result:
+    scenario = setup.scenario.replace(
+        range=setup.range, budget=setup.budget, parameters=dataclasses.asdict(setup.parameters)
+    )
+    notes = list(setup.notes)
+    return Result(
+        scenario,
+        stop,
+        notes,
+        setup.protocol_name,
+        setup.network,
+        setup.values,
+        outcome,
+        setup.originals,
+    )

@@ -1,0 +1,155 @@
+"""Edge lists: a row for each link."""
+
+import math
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import count, islice
+
+import numpy as np
+
+from simnet import limits
+from simnet.errors import InputError, counted, shortened
+from simnet.inputs.cells import number, unguarded
+from simnet.inputs.columns import Columns, usual_width
+from simnet.inputs.reading import Hints, Listing
+from simnet.inputs.table import Row, Table
+
+_MISSING = {"", "na", "n/a", "nan", "null", "none", "-"}
+
+
+class _Links:
+    """Gathers rows into arrays, at 16 bytes a link."""
+
+    def __init__(self, table: Table, columns: Columns) -> None:
+        self.table, self.columns = table, columns
+        self.positions: defaultdict[str, int] = defaultdict(count().__next__)
+        self.sources, self.targets, self.strengths = array("i"), array("i"), array("d")
+        self.first_word: Row | None = None
+        self.first_without = 0
+
+    def add(self, rows: Iterable[Row]) -> None:
+        positions, columns = self.positions, self.columns
+        source, target, strength = columns.source, columns.target, columns.strength
+        add_source, add_target = self.sources.append, self.targets.append
+        add_strength, last_end = self.strengths.append, max(source, target)
+        widest = len(columns.header) if columns.header else math.inf
+        for line, cells in rows:
+            if not last_end < len(cells) <= widest or not cells[source] or not cells[target]:
+                raise self._malformed(line, cells)
+            add_source(positions[cells[source]])
+            add_target(positions[cells[target]])
+            if strength is None or strength >= len(cells):
+                add_strength(math.nan)
+                self.first_without = self.first_without or line
+            else:
+                try:
+                    add_strength(float(cells[strength]))
+                except ValueError:
+                    add_strength(self._unusual_strength(line, cells[strength]))
+            if not line & 0xFFFF:
+                limits.refuse_large_network(len(positions), 0, str(self.table.path))
+
+    def _malformed(self, line: int, cells: list[str]) -> InputError:
+        shown = shortened(" | ".join(cells))
+        if self.columns.header and len(cells) > len(self.columns.header):
+            return self.table.error(
+                line,
+                f"{shown!r} has more cells than the header; put quotation marks around a label "
+                "or number that holds the separator",
+            )
+        return self.table.error(
+            line, f"{shown!r} lacks a source or a target; complete the line, or begin it with #"
+        )
+
+    def _unusual_strength(self, line: int, cell: str) -> float:
+        value = number(cell)
+        if value is None and cell.lower() in _MISSING:
+            self.first_without = self.first_without or line
+        elif value is None:
+            self.first_word = self.first_word or (line, [cell])
+        return math.nan if value is None else value
+
+
+def read_edge_list(table: Table, head: list[Row], columns: Columns, hints: Hints) -> Listing:
+    # With no header, the first row may be a count, a title or a link. The others will tell.
+    start = len(columns.above)
+    is_doubtful = columns.header is None and hints.header is None and len(head) > start + 1
+    links = _Links(table, columns)
+    links.add(islice(table.rows(), start + is_doubtful, None))
+    skipped = columns.above[:-1] if columns.header else list(columns.above)
+    if is_doubtful:
+        if _is_link(head[start], links, usual_width(head[start + 1 :])):
+            links.add([head[start]])
+        else:
+            skipped.append(head[start])
+    _add_links_that_look_like_comments(table, links)
+    if not links.sources:
+        raise InputError(f"{table.path} lists no links; add a line for each: source, then target")
+
+    strengths = np.asarray(links.strengths)
+    missing = np.isnan(strengths)
+    if missing.all():
+        columns.strength = None
+    elif links.first_word:
+        line, (cell,) = links.first_word
+        raise table.error(
+            line,
+            f"the strength {shortened(cell)!r} is not a number; correct it, or leave strengths "
+            "out with --columns SOURCE,TARGET",
+        )
+    table.how.append(str(columns))
+    if columns.strength is not None and missing.any():
+        # Among measured links, a row with no measurement is no evidence of a link.
+        is_exception = missing.mean() < 0.5
+        strengths[missing] = 0 if is_exception else math.nan
+        where = f" (from line {links.first_without})" if links.first_without else ""
+        fate = "taken as strength 0" if is_exception else "kept"
+        table.how.append(f"{counted(int(missing.sum()), 'row')} with no strength{where}, {fate}")
+    table.report_skipped(skipped)
+    labels = [unguarded(label) for label in links.positions]
+    sources, targets = links.sources, links.targets
+    if len(set(labels)) < len(labels):  # one label, written both with and without its guard
+        merged = {label: i for i, label in enumerate(dict.fromkeys(labels))}
+        sources = array("i", (merged[labels[i]] for i in sources))
+        targets = array("i", (merged[labels[i]] for i in targets))
+        labels = list(merged)
+    return Listing("an edge list", labels, sources, targets, strengths)
+
+
+def _is_link(row: Row, rest: _Links, width: int) -> bool:
+    line, cells = row
+    columns, known = rest.columns, rest.positions
+    ends = [cells[c] for c in (columns.source, columns.target) if c < len(cells)]
+    known_ends = sum(end in known for end in ends)
+    if len(cells) in (2, 3) and all(cell.isdecimal() and len(cell) < 12 for cell in cells):
+        nodes, *_, links = map(int, cells)
+        fits = len(cells) == 2 or cells[0] == cells[1]
+        if fits and links == len(rest.sources) and nodes >= len(known) > 2:
+            if known_ends < 2 or cells[0] == cells[1] or len(cells) != width:
+                return False
+            raise rest.table.error(
+                line,
+                f"{' '.join(cells)!r} may be a link, or the counts of nodes and links; "
+                "pass --no-header if it is a link and --header if it is not",
+            )
+    if known_ends or all(number(end) is not None for end in ends):
+        return True
+    if len(cells) != width:
+        return False
+    raise rest.table.error(
+        line,
+        f"{shortened(' | '.join(cells))!r} may be a header, or a link between two nodes that "
+        "have no others; pass --header or --no-header",
+    )
+
+
+def _add_links_that_look_like_comments(table: Table, links: _Links) -> None:
+    """A line that begins with "#python" is a link if "#python" is a node."""
+    known, last_end = links.positions, max(links.columns.source, links.columns.target)
+    while found := [
+        (line, cells) for line, cells in table.comments if cells[0] in known and len(cells) > last_end
+    ]:
+        links.add(found)
+        lines = {line for line, _ in found}
+        table.comments = [row for row in table.comments if row[0] not in lines]

@@ -1,0 +1,123 @@
+"""The one place where a user's file becomes bytes, and bytes become text."""
+
+import codecs
+import gzip
+import io
+import zlib
+from pathlib import Path
+
+from simnet import limits
+from simnet.errors import InputError
+
+_CHUNK = 1 << 22
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_WINDOWS_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)]
+
+
+def read_bytes(path: Path, how: list[str]) -> bytes:
+    """The file's content, decompressed if need be. `how` gains what a user should know."""
+    try:
+        limits.refuse_above(path.stat().st_size, limits.FILE_BYTES, "bytes", str(path))
+        with path.open("rb") as file:
+            content = _read_within_limit(file, path)
+    except FileNotFoundError:
+        raise InputError(f"there is no file {path}; check the path") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder; name a file in it") from None
+    except (OSError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    if content.startswith(b"\x1f\x8b"):
+        content = _gunzip(content, path)
+        how.append("gzip")
+    if not content or content.isspace():
+        raise InputError(f"{path} is empty; check that it was saved")
+    return content
+
+
+def _read_within_limit(file: io.BufferedReader, path: Path) -> bytes:
+    content = io.BytesIO()
+    while chunk := file.read(_CHUNK):  # a pipe has no size to check beforehand
+        content.write(chunk)
+        limits.refuse_above(content.tell(), limits.FILE_BYTES, "bytes", str(path))
+    return content.getvalue()
+
+
+def _gunzip(content: bytes, path: Path) -> bytes:
+    try:
+        # Measured before it is kept, so that refusing a bomb takes no memory.
+        with gzip.open(io.BytesIO(content)) as stream:
+            while stream.read(_CHUNK):
+                limits.refuse_above(
+                    stream.tell(), limits.FILE_BYTES, "bytes once decompressed", str(path)
+                )
+            stream.seek(0)
+            return stream.read()
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"{path} is a damaged gzip file ({error}); fetch it again") from None
+
+
+def decode(content: bytes, path: Path, how: list[str], encoding: str | None = None) -> str:
+    """Text with "\\n" for each line end. `encoding` is for files that are not Unicode."""
+    chosen = _marked_encoding(content) or "utf-8"
+    try:
+        text = content.decode(chosen)
+    except UnicodeDecodeError:
+        if chosen != "utf-8":
+            raise InputError(f"{path} is damaged {chosen} text; save it again as UTF-8") from None
+        _refuse_binary(b"\0" in content, path)
+        chosen = encoding or _likely_code_page(content)
+        try:
+            text = content.decode(chosen)
+        except (UnicodeDecodeError, LookupError):
+            raise InputError(
+                f"{path} is neither UTF-8 nor {chosen} text; name its encoding with --encoding"
+            ) from None
+        if not encoding:
+            word = next((word for word in text.split() if not word.isascii()), "")
+            chosen += f" by a guess, giving {word[:30]!r} (if that is wrong, pass --encoding)"
+    _refuse_binary("\0" in text, path)
+    if not chosen.startswith("utf-8"):
+        how.append(chosen)
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = text.lstrip("\ufeff").removesuffix("\x1a")
+    if not text or text.isspace():
+        raise InputError(f"{path} is empty; check that it was saved")
+    return text
+
+
+def _refuse_binary(is_binary: bool, path: Path) -> None:
+    if is_binary:
+        raise InputError(f"{path} is neither text nor a format that simnet reads; save it as CSV")
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if content.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows itself by the zero half of each ASCII character.
+    even, odd = content[:2000:2].count(0), content[1:2000:2].count(0)
+    if max(even, odd) > 4 * min(even, odd) and max(even, odd) > len(content[:2000]) // 10:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _likely_code_page(content: bytes) -> str:
+    from charset_normalizer import from_bytes
+
+    # A few accented letters fit every code page equally, and then the commonest is the best bet.
+    sample = b"\n".join(line for line in content[:200_000].splitlines() if not line.isascii())
+    high = [byte >= 0x80 for byte in sample]
+    in_runs = sum(map(all, zip(high, high[1:], high[2:], strict=False)))
+    if in_runs * 4 < sum(high) or not sample:
+        return "cp1252" if not set(sample) & set(b"\x81\x8d\x8f\x90\x9d") else "cp1250"
+    best = from_bytes(sample, cp_isolation=[*_WINDOWS_CODE_PAGES, "gb18030"]).best()
+    return best.encoding if best else "cp1252"

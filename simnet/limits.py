@@ -1,0 +1,21 @@
+"""The largest inputs that simnet takes. Beyond them it refuses at once rather than fill memory."""
+
+from simnet.errors import InputError
+
+NODES = 5_000_000
+LINKS = 25_000_000
+FILE_BYTES = 500_000_000  # also after decompression
+MAGNITUDE = 1e100  # of values and the range, so that squared errors stay finite
+
+
+def refuse_above(amount: float, limit: float, unit: str, subject: str) -> None:
+    if amount > limit:
+        raise InputError(
+            f"{subject} has more than {limit:,.0f} {unit}, which is simnet's limit; "
+            "use a smaller one"
+        )
+
+
+def refuse_large_network(nodes: float, links: float, subject: str) -> None:
+    refuse_above(nodes, NODES, "nodes", subject)
+    refuse_above(links, LINKS, "links", subject)

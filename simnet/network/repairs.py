@@ -1,0 +1,89 @@
+"""The three repairs, and the refusal of a network that still is not strongly connected."""
+
+from collections.abc import Container
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simnet.errors import InputError, counted, some
+from simnet.network.network import Network
+
+
+def drop_weak_links(network: Network, least: float, notes: list[str]) -> Network:
+    if network.strengths is None:
+        raise InputError(
+            "--min-strength needs links with strengths, and this graph has none; "
+            "name their column with --columns SOURCE,TARGET,STRENGTH or leave the option out"
+        )
+    strong = network.strengths >= least
+    unknown = int(np.isnan(network.strengths).sum())
+    notes.append(
+        f"Dropped {counted(int((~strong).sum()) - unknown, 'link')} weaker than {least:g}"
+        + (f", and {unknown:,} with no strength." if unknown else ".")
+    )
+    return network.with_links(strong)
+
+
+def keep_valued(network: Network, valued: Container[str], drop: bool, notes: list[str]) -> Network:
+    has_value = np.array([label in valued for label in network.labels])
+    missing = _labels(network, ~has_value)
+    if not missing:
+        return network
+    if not has_value.any():
+        raise InputError(
+            f"no node has a value: none of the graph's labels ({some(missing)}) is among the "
+            "values'; labels are matched as text, so 1, 01 and 1.0 differ"
+        )
+    if not drop:
+        raise InputError(
+            f"no value for {counted(len(missing), 'node')}: {some(missing)}; "
+            "add the values, or pass --drop-unvalued"
+        )
+    notes.append(f"Dropped {counted(len(missing), 'node')} with no value: {some(missing)}.")
+    return network.with_nodes(has_value)
+
+
+def largest_component(network: Network) -> tuple[int, NDArray[np.bool_]]:
+    """The number of strongly connected components, and the nodes of the largest.
+
+    Of equally large components, the one with the first label is taken.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    count, component = connected_components(network.adjacency(), connection="strong")
+    return count, component == component[np.argmax(np.bincount(component)[component])]
+
+
+def keep_connected(network: Network, repair: bool, notes: list[str]) -> Network:
+    count, inside = largest_component(network)
+    if count == 1:
+        return network
+    if not repair:
+        raise InputError(disconnection(network, count, inside))
+    kept, outside = network.with_nodes(inside), _labels(network, ~inside)
+    notes.append(
+        f"Kept the largest of {count:,} strongly connected components "
+        f"({counted(kept.node_count, 'node')}, {counted(kept.link_count, 'link')}); "
+        f"dropped {counted(len(outside), 'node')}: {some(outside)}."
+    )
+    return kept
+
+
+def disconnection(network: Network, count: int, inside: NDArray[np.bool_]) -> str:
+    from scipy.sparse.csgraph import breadth_first_order
+
+    adjacency, hub = network.adjacency(), int(np.argmax(inside))
+    parts = [
+        f"the graph is not strongly connected: it has {count:,} components, and the largest has "
+        f"{int(inside.sum()):,} of its {network.node_count:,} nodes."
+    ]
+    for links, verb in ((adjacency.T, "reach"), (adjacency, "be reached from")):
+        cut_off = np.full(network.node_count, True)
+        cut_off[breadth_first_order(links, hub, return_predecessors=False)] = False
+        if cut_off.any():
+            parts.append(f"Cannot {verb} it: {some(_labels(network, cut_off))}.")
+    return " ".join([*parts, "Add links, or pass --largest-component to keep only that part."])
+
+
+def _labels(network: Network, chosen: NDArray[np.bool_]) -> list[str]:
+    return [network.labels[i] for i in np.flatnonzero(chosen)]

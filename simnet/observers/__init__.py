@@ -1,0 +1,1 @@
+"""Observers: they stand outside the nodes, see everything and change nothing."""

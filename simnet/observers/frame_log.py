@@ -1,0 +1,88 @@
+"""The per-frame log. Its structlog loggers are its own, so the host's set-up is never touched."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, BinaryIO, TextIO
+
+import orjson
+import structlog
+from structlog.typing import Processor
+
+from channels.medium import Transit
+from simnet.errors import printable
+
+Entry = Mapping[str, Any]
+
+
+class _Sink:
+    """The end of a structlog chain. structlog's own sinks flush each line, which is slow."""
+
+    def __init__(self, write: Callable[[Any], object]) -> None:
+        self.info = write
+
+
+def _as_json(_logger: object, _method: str, entry: Entry) -> bytes:
+    return orjson.dumps(entry, option=orjson.OPT_APPEND_NEWLINE)
+
+
+def _as_text(_logger: object, _method: str, entry: Entry) -> str:
+    link = printable(f"{entry['src']} → {entry['dst']}")
+    return (
+        f"round {entry['round']:<4} {entry['time']:>10.6f} s  {link:<14} "
+        f"{bits_text(entry['bits'])}  {fields_text(entry['fields'])}  {fate_text(entry)}\n"
+    )
+
+
+def bits_text(bits: str) -> str:
+    return bits if len(bits) <= 24 else f"({len(bits)} bits)"
+
+
+def fields_text(fields: Mapping[str, Any]) -> str:
+    return " ".join(
+        f"{name}={value:.6g}" if isinstance(value, float) else f"{name}={value}"
+        for name, value in fields.items()
+    )
+
+
+def fate_text(entry: Entry) -> str:
+    became = f" to {bits_text(entry['received'])}" if "received" in entry else ""
+    return f"{entry['fate']}{became}" + (f" ({entry['cause']})" if "cause" in entry else "")
+
+
+def entry_of(transit: Transit) -> dict[str, Any]:
+    """A frame as the log has it."""
+    k, time, source, target, sent, received, fate, cause = transit
+    entry = {
+        "event": "frame",
+        "round": k,
+        "time": time,
+        "src": source,
+        "dst": target,
+        "bits": sent.bits.to01(),
+        "fields": sent.fields,
+        "fate": fate,
+    }
+    if cause:
+        entry["cause"] = cause
+        if received is not None:
+            entry["received"] = received.bits.to01()
+    return entry
+
+
+class FrameLog:
+    """A tap on the medium that writes a line for each frame on each link."""
+
+    def __init__(self, write: Callable[[Any], object], renderer: Processor) -> None:
+        self._log = structlog.BoundLogger(_Sink(write), [renderer], {}).info
+
+    @classmethod
+    def json_lines(cls, file: BinaryIO) -> "FrameLog":
+        return cls(file.write, _as_json)
+
+    @classmethod
+    def console(cls, stream: TextIO) -> "FrameLog":
+        return cls(stream.write, _as_text)
+
+    def __call__(self, transits: list[Transit]) -> None:
+        log = self._log
+        for transit in transits:
+            log(**entry_of(transit))

@@ -1,0 +1,153 @@
+"""The observer of the SimPy engine. It measures imbalance from the weights, not from beliefs."""
+
+import struct
+from collections.abc import Callable, Mapping
+from itertools import chain
+from numbers import Real
+from operator import attrgetter, call, itemgetter
+from typing import Any
+
+import numpy as np
+
+from agents.node import ProtocolError
+from agents.protocol import Protocol
+from channels.medium import Medium
+from simnet.errors import InputError
+from simnet.network.network import Floats, starts
+from simnet.observers.trajectory import TrajectoryKeeper, ordered_sum
+from simnet.records.result import Outcome
+from simnet.scenario.setup import Setup
+
+_BATCH_BYTES = 1 << 17
+_MISHAPS = ("lost", "late", "corrupted")
+_estimate, _balance, _weights = map(attrgetter, ("estimate", "balance", "weights"))
+
+
+def _getter(keys: tuple[str, ...]) -> Callable[[Any], tuple[float, ...]]:
+    return itemgetter(*keys) if len(keys) > 1 else lambda weights: tuple(weights[k] for k in keys)
+
+
+class Observer:
+    """Copies the nodes' numbers after each round, and measures many rounds at once with NumPy."""
+
+    def __init__(self, setup: Setup, nodes: Mapping[str, Protocol], medium: Medium) -> None:
+        self._setup, self._nodes, self._medium = setup, nodes, medium
+        self._estimating, self._believing, self._weighing = (
+            list(nodes.values()) if any(hasattr(node, name) for node in nodes.values()) else []
+            for name in ("estimate", "balance", "weights")
+        )
+        if setup.scenario.tolerance is not None and not (self._estimating or self._weighing):
+            raise InputError(
+                f"{setup.protocol_name} has neither estimates nor weights to measure; "
+                "leave --tolerance out"
+            )
+        self._in_weights = [_getter(node.node.in_neighbours) for node in self._weighing]
+        network = setup.network
+        # A reading is the time, frames and bits, then estimates, balances and in-weights.
+        self._cuts = np.cumsum([3, len(self._estimating), len(self._believing)]).tolist()
+        self._width = self._cuts[-1] + (network.link_count if self._weighing else 0)
+        self._pack = struct.Struct(f"{self._width}d").pack
+        self._batch = max(1, _BATCH_BYTES // (8 * self._width))
+        self._by_source = np.argsort(network.by_target)
+        self._in_starts = starts(network.in_degrees)[:-1]
+        self._out_starts = starts(network.out_degrees)[:-1]
+        self._keeper = TrajectoryKeeper(network.node_count)
+        self._readings: list[bytes] = []
+        self._mishaps: dict[str, int] = {}
+        self.round = -1
+        self.read(0.0)
+
+    def read(self, now: float) -> None:
+        medium = self._medium
+        try:
+            self._latest = reading = self._pack(
+                now,
+                medium.meter.frames,
+                medium.meter.bits,
+                *map(_estimate, self._estimating),
+                *map(_balance, self._believing),
+                *chain.from_iterable(map(call, self._in_weights, map(_weights, self._weighing))),
+            )
+        except (AttributeError, LookupError, TypeError, struct.error) as error:
+            raise ProtocolError(self._unreadable()) from error
+        self.round += 1
+        self._readings.append(reading)
+        if medium.mishaps:
+            self._mishaps = dict(medium.mishaps)
+        if len(self._readings) >= self._batch:
+            self._measure_batch()
+
+    def _unreadable(self) -> str:
+        when = f"in round {self.round}" if self.round >= 0 else "before round 0"
+        for label, node in self._nodes.items():
+            numbers = {"estimate": getattr(node, "estimate", None)} if self._estimating else {}
+            numbers |= {"balance": getattr(node, "balance", None)} if self._believing else {}
+            weights = getattr(node, "weights", None)
+            for source in node.node.in_neighbours if self._weighing else ():
+                weight = weights.get(source) if isinstance(weights, Mapping) else None
+                numbers[f"weights[{source!r}]"] = weight
+            for name, value in numbers.items():
+                if not isinstance(value, Real):
+                    return f"node {label} left {name} as {value!r} {when}; it must be a number"
+        return f"a node left a number too large for a float {when}"
+
+    def _split(self, readings: bytes) -> list[Floats]:
+        rows = np.frombuffer(readings).reshape(-1, self._width)
+        first, second, third = self._cuts
+        return [rows[:, :first], rows[:, first:second], rows[:, second:third], rows[:, third:]]
+
+    def _true_balances(self, weights: Floats) -> Floats:
+        if not weights.size:
+            return np.zeros((len(weights), 1))
+        in_flow = np.add.reduceat(weights, self._in_starts, axis=1)
+        return in_flow - np.add.reduceat(weights[:, self._by_source], self._out_starts, axis=1)
+
+    def _measure(self, estimates: Floats, weights: Floats) -> tuple[Floats, Floats]:
+        imbalance = mse = np.full(len(estimates), np.nan)
+        with np.errstate(all="ignore"):  # a diverged protocol is a result, not an error
+            if self._weighing:
+                imbalance = ordered_sum(np.abs(self._true_balances(weights)))
+            if self._estimating:
+                mse = ordered_sum(np.square(estimates - self._setup.average)) / estimates.shape[1]
+        return imbalance, mse
+
+    def _measure_batch(self) -> None:
+        totals, estimates, _, weights = self._split(b"".join(self._readings))
+        rounds = np.arange(self.round + 1 - len(totals), self.round + 1)
+        keeper = self._keeper
+        if self._estimating:
+            traced = estimates[:, keeper.traced]
+        else:
+            traced = np.full((len(rounds), len(keeper.traced)), np.nan)
+        keeper.add(rounds, *self._measure(estimates, weights), totals[:, 2], traced)
+        self._readings.clear()
+
+    def figures(self) -> tuple[float, float]:
+        """The imbalance and MSE now; NaN for one that the protocol does not have."""
+        _, estimates, _, weights = self._split(self._latest)
+        imbalance, mse = self._measure(estimates, weights)
+        return float(imbalance[0]), float(mse[0])
+
+    def error(self) -> float:
+        """What the tolerance applies to: the MSE if there are estimates, else the imbalance."""
+        return self.figures()[bool(self._estimating)]
+
+    def outcome(self) -> Outcome:
+        """The state after the last whole round, even if a later one has failed half-way."""
+        if self._readings:
+            self._measure_batch()
+        totals, estimates, beliefs, weights = self._split(self._latest)
+        with np.errstate(all="ignore"):
+            true_balances = self._true_balances(weights)[0] if self._weighing else None
+        return Outcome(
+            rounds=self.round,
+            time=float(totals[0, 0]),
+            frames=int(totals[0, 1]),
+            estimates=estimates[0] if self._estimating else None,
+            balances=beliefs[0] if self._believing else true_balances,
+            true_balances=true_balances,
+            weights=weights[0, self._by_source] if self._weighing else None,
+            trajectory=self._keeper.trajectory(),
+            traces=self._keeper.traces(),
+            mishaps={fate: self._mishaps.get(fate, 0) for fate in _MISHAPS},
+        )

@@ -1,0 +1,1 @@
+"""Plots and animations. Matplotlib is imported only here, and pyplot's state is left alone."""

@@ -1,0 +1,1 @@
+"""Results, and the run records that hold them on disk."""

@@ -1,0 +1,46 @@
+"""CSV output: numbers that read back exactly, and labels that stay text in a spreadsheet."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from simnet.inputs.cells import label_cell
+from simnet.records.folder import whole_file
+
+_BATCH = 1 << 16
+
+
+def cell(value: object) -> str:
+    if isinstance(value, str):
+        return label_cell(value) if value else ""
+    return "" if value is None or value != value else repr(value)
+
+
+def number_cells(numbers: NDArray[Any] | None, count: int = 0) -> Iterator[str]:
+    """A column's cells, made a batch at a time. NaN, or a missing column, gives empty ones."""
+    if numbers is None:
+        yield from ("" for _ in range(count))
+        return
+    for start in range(0, len(numbers), _BATCH):
+        yield from ["" if x != x else repr(x) for x in numbers[start : start + _BATCH].tolist()]
+
+
+def picked(cells: Sequence[str], positions: NDArray[Any]) -> Iterator[str]:
+    for start in range(0, len(positions), _BATCH):
+        yield from map(cells.__getitem__, positions[start : start + _BATCH].tolist())
+
+
+def write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[str]]) -> None:
+    """The rows' cells are already text, from this module or `label_cell`."""
+    lines = map(",".join, rows)
+    with whole_file(path) as file:
+        file.write((",".join(map(label_cell, header)) + "\n").encode())
+        while batch := list(islice(lines, _BATCH)):
+            file.write(("\n".join(batch) + "\n").encode())
+
+
+def write_rows(path: Path, rows: Sequence[dict[str, Any]]) -> None:
+    write_table(path, rows[0], (map(cell, row.values()) for row in rows))

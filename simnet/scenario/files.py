@@ -1,0 +1,84 @@
+"""Scenario files: the user's, a record's, and the bundled ones."""
+
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from simnet.errors import InputError, suggestion
+from simnet.inputs.text import decode, read_bytes
+from simnet.network.generators import names_generator
+from simnet.scenario.model import Scenario
+
+# Found by path: `scenarios` is a layer above this one, and its name may be shadowed harmlessly.
+BUNDLED = Path(__file__).parents[2] / "scenarios"
+
+
+def scenarios() -> dict[str, str]:
+    """The bundled scenarios and scripts, each with a line about it."""
+    found = {
+        path.stem: tomllib.loads(path.read_text("utf-8"))["description"]
+        for path in sorted(BUNDLED.glob("*.toml"))
+    }
+    for path in sorted(BUNDLED.glob("[!_]*.py")):
+        text = path.read_text("utf-8")
+        if '__name__ == "__main__"' in text:
+            found[f"python -m scenarios.{path.stem}"] = text.split("\n")[0].strip('"')
+    return found
+
+
+def scenario_from(source: Any, options: dict[str, Any]) -> Scenario:
+    """The scenario that `source` is, names or is the graph of, with `options` over it."""
+    if isinstance(source, Scenario):
+        return source.replace(**options)
+    if isinstance(source, str | os.PathLike) and not _is_generator(source):
+        return _from_file(_locate(os.fspath(source)), options)
+    if source is not None and "graph" in options:
+        raise InputError("the graph is given twice; leave one out")
+    return Scenario(**options) if source is None else Scenario(graph=source, **options)
+
+
+def _is_generator(source: Any) -> bool:
+    return isinstance(source, str) and names_generator(source) and not Path(source).exists()
+
+
+def _locate(name: str) -> Path:
+    path = Path(name)
+    bundled = {path.stem: path for path in BUNDLED.glob("*.toml")}
+    # A bundled name wins over a folder: `simnet run paper --out paper` must mean the same twice.
+    if name in bundled and not path.is_file():
+        return bundled[name]
+    if path.is_dir():
+        if not (path / "scenario.toml").exists():
+            raise InputError(f"{path} is not a run record: it has no scenario.toml; check the path")
+        return path / "scenario.toml"
+    if not path.exists():
+        hint = "check the path" if path.suffix else suggestion(name, bundled)
+        raise InputError(f"there is no scenario, record or file {name!r}; {hint}")
+    return path
+
+
+def read_scenario(path: Path) -> Scenario:
+    """The file's scenario, with its paths made relative to the file. No code is imported."""
+    text = decode(read_bytes(path, []), path, [])
+    try:
+        settings = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = (
+            "correct that line; write a Windows path in 'single quotes'"
+            if ".toml" in path.suffixes
+            else "if it is a graph, pass it as --graph"
+        )
+        raise InputError(f"{path} is not a TOML scenario ({str(error)[:200]}); {hint}") from None
+    for key in ("graph", "values"):
+        named = settings.get(key)
+        if isinstance(named, str) and not names_generator(named):
+            settings[key] = str(path.parent / Path(named.replace("\\", "/")).expanduser())
+    try:
+        return Scenario(**settings)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _from_file(path: Path, options: dict[str, Any]) -> Scenario:
+    return read_scenario(path).replace(**options)

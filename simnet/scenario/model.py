@@ -1,0 +1,224 @@
+"""The scenario: every setting of a run. Its keys are the CLI's options and `run`'s keywords."""
+
+import codecs
+import os
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
+
+from simnet import limits
+from simnet.errors import InputError, shortened, suggestion
+
+FORMAT = 1
+
+
+def _not_a_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("it must be a number")
+    return value
+
+
+def _in_order(span: tuple[int, int]) -> tuple[int, int]:
+    if span[0] > span[1]:
+        raise ValueError("the first round comes after the last; swap them")
+    return span
+
+
+Real = Annotated[float, BeforeValidator(_not_a_truth_value)]
+Probability = Annotated[Real, Field(ge=0, le=1)]
+Seconds = Annotated[Real, Field(ge=0, le=1e12)]
+Rate = Annotated[Real, Field(ge=1e-12)]
+Count = Annotated[int, BeforeValidator(_not_a_truth_value), Field(ge=0, lt=2**63)]
+Label = Annotated[str, BeforeValidator(str)]
+Span = Annotated[tuple[Count, Count], AfterValidator(_in_order)]
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class OnLink(_Strict):
+    source: Label
+    target: Label
+
+
+class LinkSettings(OnLink):
+    """What one link has in place of the scenario's settings of the same names."""
+
+    budget: Count | None = None
+    rate: Rate | None = None
+    latency: Seconds | None = None
+    jitter: Seconds | None = None
+    loss: Probability | None = None
+    flip: Probability | None = None
+    burst_start: Probability | None = None
+    burst_end: Probability | None = None
+    burst_loss: Probability | None = None
+
+
+class Outage(OnLink):
+    rounds: Span
+
+
+class Drop(OnLink):
+    round: Count
+
+
+class Corruption(OnLink):
+    round: Count
+    bit: Count = 0
+
+
+class Silence(_Strict):
+    node: Label
+    rounds: Span
+
+
+class Scenario(_Strict):
+    """Every setting of a run, validated. A bad or unknown one raises `InputError`."""
+
+    format: Literal[1] = 1
+    description: str = ""
+
+    graph: Any = None
+    graph_format: str | None = None
+    columns: tuple[Label, ...] | None = None
+    header: bool | None = None
+    transpose: bool = False
+    encoding: str | None = None
+    values: Any = None
+    value_column: Label | None = None
+    min_strength: Real | None = None
+    drop_unvalued: bool = False
+    largest_component: bool = False
+
+    protocol: Any = "consensus"
+    parameters: dict[str, Any] = {}
+    range: tuple[Real, Real] | None = None
+    rounds: Count = 1000
+    tolerance: Annotated[Real, Field(gt=0)] | None = None
+    seed: Count = 0
+    graph_index: Count = 0
+    trial: Count = 0
+    engine: Literal["simpy", "fast"] = "simpy"
+
+    budget: Count | None = None
+    rate: Rate | None = None
+    latency: Seconds = 0.001
+    jitter: Seconds = 0.0
+    deadline: Seconds | None = None
+    loss: Probability = 0.0
+    loss_from_strength: bool = False
+    flip: Probability = 0.0
+    burst_start: Probability = 0.0
+    burst_end: Probability = 0.25
+    burst_loss: Probability = 1.0
+    link: tuple[LinkSettings, ...] = ()
+    outage: tuple[Outage, ...] = ()
+    silence: tuple[Silence, ...] = ()
+    drop: tuple[Drop, ...] = ()
+    corrupt: tuple[Corruption, ...] = ()
+
+    def __init__(self, /, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise InputError(describe(error)) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with these settings. `parameters` are merged unless the protocol changes."""
+        settings = {name: getattr(self, name) for name in self.model_fields_set}
+        if not _same_protocol(changes.get("protocol", self.protocol), self.protocol):
+            settings.pop("parameters", None)
+        elif isinstance(changes.get("parameters"), Mapping):
+            changes["parameters"] = self.parameters | dict(changes["parameters"])
+        return type(self)(**(settings | changes))
+
+    @field_validator("format", mode="before")
+    @classmethod
+    def _known_format(cls, version: Any) -> Any:
+        if version != FORMAT:
+            raise ValueError(f"this simnet reads format {FORMAT}; upgrade it")
+        return version
+
+    @field_validator("graph")
+    @classmethod
+    def _graph(cls, graph: Any) -> Any:
+        if isinstance(graph, str | os.PathLike):
+            return os.fspath(graph)
+        if graph is None or isinstance(graph, list | tuple) or hasattr(graph, "is_directed"):
+            return graph
+        raise ValueError("it must be a file, a generator, a list of links or a NetworkX graph")
+
+    @field_validator("values")
+    @classmethod
+    def _values(cls, values: Any) -> Any:
+        if isinstance(values, str | os.PathLike):
+            return os.fspath(values)
+        if values is None or hasattr(values, "items"):
+            return values if values is None else dict(values.items())
+        raise ValueError("it must be a file, or a mapping from each node to its value")
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _columns(cls, columns: Any) -> Any:
+        if isinstance(columns, str):
+            columns = [name.strip() for name in columns.split(",")]
+        if isinstance(columns, list | tuple):
+            names = [str(name).lstrip("0") for name in columns]
+            if not 2 <= len(set(names)) == len(names) <= 3 or "" in names:
+                raise ValueError("write SOURCE,TARGET[,STRENGTH], as names or as numbers from 1")
+        return columns
+
+    @field_validator("encoding")
+    @classmethod
+    def _encoding(cls, encoding: str | None) -> str | None:
+        try:
+            return encoding and codecs.lookup(encoding).name
+        except LookupError:
+            raise ValueError("there is no such encoding; try cp1252, cp1250 or cp1251") from None
+
+    @model_validator(mode="after")
+    def _usable_range(self) -> Self:
+        if self.range is not None:
+            low, high = self.range
+            if low > high:
+                raise ValueError(f"the range {low:g} to {high:g} is reversed; give the low end first")
+            if high - low < 1 / limits.MAGNITUDE:
+                raise ValueError(f"the range {low:g} to {high:g} is empty; widen it")
+            if max(-low, high) > limits.MAGNITUDE:
+                raise ValueError(f"the range must lie within ±{limits.MAGNITUDE:g}; rescale the data")
+        return self
+
+
+def _same_protocol(new: Any, old: Any) -> bool:
+    """Outside code is the same protocol wherever its file now is, if the class has that name."""
+    names = [getattr(each, "__name__", str(each).rpartition(":")[2]) for each in (new, old)]
+    return names[0].lower() == names[1].lower()
+
+
+def describe(error: ValidationError) -> str:
+    """The first problem that pydantic found, in the words of our other errors."""
+    problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
+    problem = problems[0]
+    place = [part for part in problem["loc"] if isinstance(part, str)]
+    key, reason = ".".join(place), problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "extra_forbidden":
+        table = get_args(Scenario.model_fields[place[0]].annotation)[0] if place[1:] else Scenario
+        return f"unknown key {key!r}; {suggestion(place[-1], table.model_fields)}"
+    if problem["type"] == "missing":
+        return f"{key} is missing or incomplete; fill it in"
+    if not key:
+        return reason
+    reason = reason.replace("Input should", "it must")
+    return f"{key} cannot be {shortened(repr(problem['input']))}: {reason}"

@@ -1,0 +1,174 @@
+"""Resolving a scenario: reading, repairing and checking all that a run needs before round 0."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agents.protocol import Protocol
+from channels.frame import Layout
+from channels.keyed import Keys, key_of, keys_of, mix, uniforms
+from simnet import limits
+from simnet.errors import InputError, counted
+from simnet.inputs.graphs import read_graph
+from simnet.inputs.reading import Hints
+from simnet.inputs.values import read_values
+from simnet.network import repairs
+from simnet.network.generators import generate, names_generator
+from simnet.network.network import Floats, Network
+from simnet.scenario.model import Scenario
+from simnet.scenario.protocols import find_protocol, make_parameters
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """A scenario with nothing left to look up."""
+
+    scenario: Scenario
+    network: Network
+    originals: Mapping[str, Hashable]
+    given_values: Floats | None
+    range: tuple[float, float]
+    protocol_name: str
+    protocol: type[Protocol]
+    parameters: Any
+    notes: tuple[str, ...]
+
+    @cached_property
+    def layout(self) -> Layout:
+        return self.protocol.layout(self.parameters)
+
+    @property
+    def budget(self) -> int:
+        return self.layout.bit_count if self.scenario.budget is None else self.scenario.budget
+
+    @cached_property
+    def label_keys(self) -> Keys:
+        return keys_of(self.network.labels)
+
+    def node_keys(self, purpose: str, trials: Sequence[int]) -> Keys:
+        """The key of each node's stream (rows) in each trial (columns)."""
+        scenario = self.scenario
+        keys = [key_of(scenario.seed, scenario.graph_index, trial, purpose) for trial in trials]
+        return mix(self.label_keys[:, None] ^ np.array(keys, np.uint64))
+
+    def values_in(self, trials: Sequence[int]) -> Floats:
+        """Each node's value (rows) in each trial (columns)."""
+        if self.given_values is not None:
+            return np.repeat(self.given_values[:, None], len(trials), axis=1)
+        low, high = self.range
+        draws = uniforms(self.node_keys("value", trials), np.zeros(1, np.uint64))
+        return low + (high - low) * draws
+
+    @cached_property
+    def values(self) -> Floats:
+        return self.values_in([self.scenario.trial])[:, 0]
+
+    @cached_property
+    def average(self) -> float:
+        return average_of(self.values)
+
+
+def average_of(values: Floats) -> float:
+    return math.fsum(values.tolist()) / len(values)
+
+
+def is_generated(scenario: Scenario) -> bool:
+    graph = scenario.graph
+    return isinstance(graph, str) and names_generator(graph) and not Path(graph).exists()
+
+
+def resolve(scenario: Scenario, *, connected: bool = True) -> Setup:
+    """`connected=False` lets through a network that is not strongly connected."""
+    if scenario.graph is None:
+        raise InputError(
+            "no graph is given; name a scenario (see `simnet scenarios`), "
+            "or pass --graph FILE or a generator such as --graph ring-chords:6,0.5"
+        )
+    name, protocol = find_protocol(scenario.protocol)
+    parameters = make_parameters(name, protocol, scenario.parameters)
+    notes: list[str] = []
+    try:
+        network, originals, values = _read_and_repair(scenario, connected, notes)
+    except InputError as error:
+        for note in notes:  # how a file was read often explains what is wrong with it
+            error.add_note(note)
+        raise
+    value_range = _choose_range(scenario, values, notes if protocol.needs_range else [])
+    setup = Setup(
+        scenario, network, originals, values, value_range, name, protocol, parameters, tuple(notes)
+    )
+    _refuse_small_budgets(setup)
+    return setup
+
+
+def _read_and_repair(
+    scenario: Scenario, connected: bool, notes: list[str]
+) -> tuple[Network, Mapping[str, Hashable], Floats | None]:
+    network, originals = _read_network(scenario, notes)
+    if scenario.min_strength is not None:
+        network = repairs.drop_weak_links(network, scenario.min_strength, notes)
+    by_label = None
+    if scenario.values is not None:
+        column, encoding = scenario.value_column, scenario.encoding
+        labels = set(network.labels)
+        by_label = read_values(scenario.values, labels, originals, column, encoding, notes)
+        network = repairs.keep_valued(network, by_label, scenario.drop_unvalued, notes)
+    if connected or scenario.largest_component:
+        network = repairs.keep_connected(network, scenario.largest_component, notes)
+    if by_label is None:
+        return network, originals, None
+    return network, originals, np.array([float(by_label[label]) for label in network.labels])
+
+
+def _read_network(scenario: Scenario, notes: list[str]) -> tuple[Network, Mapping[str, Hashable]]:
+    if is_generated(scenario):
+        return generate(scenario.graph, scenario.seed, scenario.graph_index), {}
+    hints = Hints(
+        scenario.graph_format,
+        scenario.columns,
+        scenario.header,
+        scenario.encoding,
+        scenario.transpose,
+    )
+    return read_graph(scenario.graph, hints, notes)
+
+
+def _choose_range(
+    scenario: Scenario, values: Floats | None, notes: list[str]
+) -> tuple[float, float]:
+    if values is None:
+        return scenario.range or (0.0, 1.0)
+    if scenario.range is not None:
+        low, high = scenario.range
+        if not low <= average_of(values) <= high:
+            notes.append(
+                f"Warning: the average, {average_of(values):g}, is outside the range {low:g} to "
+                f"{high:g}, so the estimates cannot reach it; widen --range."
+            )
+        return low, high
+    low, high = float(values.min()), float(values.max())
+    reason = "from the smallest value to the largest"
+    if high - low < 1 / limits.MAGNITUDE:
+        margin = max(0.5, abs(low) * 1e-6)
+        low, high, reason = low - margin, high + margin, "around the one value that all nodes have"
+    notes.append(f"The range is {low:g} to {high:g}, {reason}; --range sets another.")
+    return low, high
+
+
+def _refuse_small_budgets(setup: Setup) -> None:
+    needed = setup.layout.bit_count
+    budgets = {"the budget": setup.scenario.budget} | {
+        f"the budget of link {link.source} → {link.target}": link.budget
+        for link in setup.scenario.link
+    }
+    for whose, budget in budgets.items():
+        if budget is not None and budget < needed:
+            raise InputError(
+                f"{whose} is {counted(budget, 'bit')} but {setup.protocol_name} sends {needed} on "
+                f"each link in a round; raise --budget to {needed}, or leave it out"
+            )
