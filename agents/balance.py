@@ -7,12 +7,13 @@
 With `balance_bits` B above 1, n_i = floor(b_i / (d_i·γ)), clipped to 0 … 2^B − 1.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache
 from typing import ClassVar
 
 from agents.protocol import Inbox, Protocol
-from agents.step_sizes import gamma
+from agents.step_sizes import gamma, next_halving
 from channels.frame import Frame, Layout
 
 #: More would leave too few of float64's 53 bits for the weights to stay exact.
@@ -46,19 +47,25 @@ class Balance(Protocol):
         self.out_degree = self.node.out_degree
         self.weights = dict.fromkeys(self.node.in_neighbours, 1.0)
         self.balance = float(len(self.weights) - self.out_degree)
-        self.hold: int = self.parameters.hold
         self.largest_n: int = (1 << self.parameters.balance_bits) - 1
-        self.gamma = 1.0
         self.n = 0
+        self.set_gamma(0)
+
+    def set_gamma(self, k: int) -> None:
+        self.gamma = gamma(k, self.parameters.hold)
+        self.threshold = self.out_degree * self.gamma or math.inf  # a lone node has none to pay
+        self.next_halving = next_halving(k, self.parameters.hold)
 
     def choose_n(self, k: int) -> int:
-        self.gamma = step = gamma(k, self.hold)
-        share = self.out_degree * step
-        self.n = min(int(self.balance // share), self.largest_n) if self.balance >= share > 0 else 0
-        return self.n
+        if k >= self.next_halving:
+            self.set_gamma(k)
+        if self.balance < self.threshold:
+            return 0
+        return min(int(self.balance // self.threshold), self.largest_n)
 
     def send(self, k: int) -> Frame:
-        return self.frame.pack(self.choose_n(k))
+        self.n = self.choose_n(k)
+        return self.frame.pack(self.n)
 
     def receive(self, k: int, inbox: Inbox) -> None:
         gained = 0

@@ -1,9 +1,10 @@
 """Algorithm 2 of Lee, Michelusi and Scutari (arXiv:1809.06440): two-bit average consensus.
 
-    x_i = q_max with probability (clip(y_i) − q_min)/(q_max − q_min), else q_min
-    y_i ← y_i + α(k)·(Σ_j a_ij·(x_j − x_i) + b_i·x_i)
-
-and then Algorithm 1's update of a and b. The paper's box leaves out the update of b; it is needed.
+n_i  = 1 if b_i ≥ d_i·γ(k), else 0
+x_i  = q_max with probability (clip(y_i) − q_min)/(q_max − q_min), else q_min
+y_i  ← y_i + α(k)·(Σ_j a_ij·(x_j − x_i) + b_i·x_i)       with a and b from before this round
+a_ij ← a_ij + γ(k)·n_j
+b_i  ← b_i + γ(k)·(Σ_j n_j − d_i·n_i)                    needed, though the paper's box omits it
 """
 
 import math
@@ -52,15 +53,22 @@ class Consensus(Balance):
         self.x = 0
 
     def send(self, k: int) -> Frame:
-        self.x = self.quantizer.level(self.estimate, self.node.random.uniform(k))
-        return self.frame.pack(self.choose_n(k), self.x)
+        self.n = n = self.choose_n(k)
+        self.x = x = self.quantizer.level(self.estimate, self.node.random.uniform(k))
+        return self.frame.pack(n, x)
 
     def receive(self, k: int, inbox: Inbox) -> None:
-        # The bracket is summed in levels, where it is exact, so every engine gets the same bits.
-        weights, own_level = self.weights, self.x
-        levels = self.balance * own_level
+        # The bracket is summed in levels of x, where it is exact, so all engines get the same bits.
+        weights, balance, own_x = self.weights, self.balance, self.x
+        levels = balance * own_x
+        gained = 0
         for source, frame in inbox.items():
-            levels += weights[source] * (frame.x - own_level)
-        bracket = self.quantizer.spacing * levels + self.lowest_x * self.balance
+            if frame.x != own_x:
+                levels += weights[source] * (frame.x - own_x)
+            if frame.n:
+                weights[source] += self.gamma * frame.n
+                gained += frame.n
+        bracket = self.quantizer.spacing * levels + self.lowest_x * balance
         self.estimate += self.parameters.alpha(k) * bracket
-        Balance.receive(self, k, inbox)  # only now: the estimate needs the old a and b
+        if gained or self.n:
+            self.balance += self.gamma * (gained - self.out_degree * self.n)

@@ -1,13 +1,17 @@
 """The paper's two step sizes: γ for the weights and α for the estimates."""
 
+import math
 from dataclasses import dataclass
-
-_POWERS_OF_A_HALF = tuple(2.0**-n for n in range(64))
 
 
 def gamma(k: int, hold: int = 1) -> float:
     """1, ½, ½, ¼, ¼, ¼, ¼, …: the value 2^−n lasts hold·2^n rounds (Assumption 1 for hold 1)."""
-    return _POWERS_OF_A_HALF[(k // hold + 1).bit_length() - 1]
+    return 2.0 ** (1 - (k // hold + 1).bit_length())
+
+
+def next_halving(k: int, hold: int = 1) -> int:
+    """The first round after k in which γ is smaller."""
+    return hold * ((1 << (k // hold + 1).bit_length()) - 1)
 
 
 @dataclass(frozen=True)
@@ -29,7 +33,6 @@ class AlphaParameters:
             )
 
     def alpha(self, k: int) -> float:
-        if self.alpha_power == 1:
+        if self.alpha_power == 1.0:
             return self.alpha_scale / (k + self.alpha_offset)
-        power: float = (k + self.alpha_offset) ** self.alpha_power
-        return self.alpha_scale / power
+        return self.alpha_scale / math.pow(k + self.alpha_offset, self.alpha_power)

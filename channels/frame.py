@@ -34,7 +34,7 @@ class Layout:
         self.bit_count = sum(self.widths.values())
         # Frames are immutable, so the few that a narrow layout can make are made once.
         self.pack: Callable[..., Frame] = (
-            self._pack if float in fields.values() else lru_cache(1024, typed=True)(self._pack)
+            self._pack if float in fields.values() else lru_cache(1024)(self._pack)
         )
 
     def __call__(self, **values: float) -> "Frame":

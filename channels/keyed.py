@@ -16,7 +16,7 @@ Keys = NDArray[np.uint64]
 INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
 SECOND_MULTIPLIER = np.uint64(0x94D049BB133111EB)
-_BLOCK = 256
+_BLOCK = 512
 
 
 def key_of(*parts: object) -> int:

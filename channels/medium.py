@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 from channels.channel import Channel, Meter
 from channels.faults import Fault
@@ -23,6 +24,10 @@ class Transit(NamedTuple):
     received: Frame | None
     fate: str
     cause: str | None
+
+
+# Three times as fast as Transit's own constructor, which is written in Python.
+_as_transit: Callable[[tuple[Any, ...]], Transit] = partial(tuple.__new__, Transit)
 
 
 class Link(NamedTuple):
@@ -55,7 +60,7 @@ class Medium:
         return self._carry_each(now, meter.round)
 
     def _carry_each(self, now: float, k: int) -> float:
-        transits, duration, deadline = [], 0.0, self._deadline
+        rows, duration, deadline = [], 0.0, self._deadline
         for channel, timing, faults in self._links:
             sent = received = channel.frame
             if sent is None:
@@ -73,9 +78,8 @@ class Medium:
                 self.mishaps[fate] += 1
             if seconds > duration:
                 duration = seconds
-            transits.append(
-                Transit(k, arrival, channel.source, channel.target, sent, received, fate, cause)
-            )
+            rows.append((k, arrival, channel.source, channel.target, sent, received, fate, cause))
+        transits = list(map(_as_transit, rows)) if self.taps else []
         for tap in self.taps:
             tap(transits)
         return duration

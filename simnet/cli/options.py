@@ -39,7 +39,11 @@ _PANELS: dict[str, dict[str, tuple[Any, str, str]]] = {
     "Protocol": {
         "protocol": (str, "NAME", "A built-in name, or FILE.py:Class. Default: consensus."),
         "set": (list[str], "KEY=VALUE", "A parameter of the protocol. Repeatable."),
-        "range": (tuple[float, float], "LO HI", "The quantizer's range. Default: 0 1, or the values'."),
+        "range": (
+            tuple[float, float],
+            "LO HI",
+            "The quantizer's range. Default: 0 1, or the values'.",
+        ),
         "rounds": (int, "K", "Rounds to run. Default: 1000."),
         "tolerance": (float, "E", "Stop once the MSE (or else the imbalance) is below this."),
         "seed": (int, "S", "The key of all randomness. Default: 0."),
@@ -93,7 +97,9 @@ def _declare(panel: str, key: str, kind: Any, placeholder: str, about: str) -> i
         show_default=False,
     )
     annotation = Annotated[kind | None, option]
-    return inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+    return inspect.Parameter(
+        key, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
 
 
 def with_scenario_options(command: Callable[..., None]) -> Callable[..., None]:

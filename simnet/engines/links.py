@@ -37,7 +37,9 @@ def build_links(setup: Setup, meter: Meter) -> list[Link]:
         settings = common | own[ends] if ends in own else common
 
         def stream(purpose: str, ends: Ends = ends) -> Stream:
-            return Stream(key_of(scenario.seed, scenario.graph_index, scenario.trial, *ends, purpose))
+            return Stream(
+                key_of(scenario.seed, scenario.graph_index, scenario.trial, *ends, purpose)
+            )
 
         jitter = stream("jitter") if settings["jitter"] else None
         timing = Timing(settings["rate"], settings["latency"], settings["jitter"], jitter)
@@ -45,8 +47,8 @@ def build_links(setup: Setup, meter: Meter) -> list[Link]:
         if settings["loss"]:
             troubles.append(faults.Loss(settings["loss"], stream("loss")))
         if settings["burst_start"]:
-            chain = (settings[f"burst_{name}"] for name in ("start", "end", "loss"))
-            troubles.append(faults.BurstLoss(*chain, random=stream("burst")))  # type: ignore[misc]
+            start, end, loss = (settings[f"burst_{name}"] for name in ("start", "end", "loss"))
+            troubles.append(faults.BurstLoss(start, end, loss, stream("burst")))
         if settings["flip"]:
             troubles.append(faults.Flips(settings["flip"], stream("flip")))
         links.append(Link(Channel(*ends, settings["budget"], meter), timing, troubles))
@@ -75,7 +77,11 @@ def _delivery_chances(setup: Setup) -> list[float]:
         )
     for i in np.flatnonzero(~((network.strengths > 0) & (network.strengths <= 1)))[:1]:
         source, target = network.links[i]
-        has = "no strength" if np.isnan(network.strengths[i]) else f"strength {network.strengths[i]:g}"
+        has = (
+            "no strength"
+            if np.isnan(network.strengths[i])
+            else f"strength {network.strengths[i]:g}"
+        )
         raise InputError(
             f"--loss-from-strength needs probabilities from 0 to 1, but link {source} → {target} "
             f"has {has}; rescale the strengths (--min-strength 0 drops links that have none)"

@@ -32,7 +32,9 @@ class SimpyEngine:
 
         self.nodes: dict[str, Protocol] = {}
         keys = setup.node_keys("node", [setup.scenario.trial])[:, 0].tolist()
-        for label, value, key in zip(setup.network.labels, setup.values.tolist(), keys, strict=True):
+        for label, value, key in zip(
+            setup.network.labels, setup.values.tolist(), keys, strict=True
+        ):
             ins, outs = receiving[label], sending[label]
             local = Local(label, value, tuple(ins), tuple(outs), setup.range, Stream(key))
             try:
@@ -54,16 +56,14 @@ class SimpyEngine:
     def reached_tolerance(self) -> bool:
         return self._tolerance is not None and self.observer.error() < self._tolerance
 
-    def step(self) -> None:
-        self._barrier.run_round()
-        self.observer.read(self.env.now)
-
     def advance(self, rounds: int) -> None:
         """Run this many rounds, or until the tolerance is reached."""
+        run_round, read, env = self._barrier.run_round, self.observer.read, self.env
         for _ in range(rounds):
             if self._tolerance is not None and self.reached_tolerance:
                 return
-            self.step()
+            run_round()
+            read(env.now)
 
     def outcome(self) -> Outcome:
         return self.observer.outcome()

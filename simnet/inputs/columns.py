@@ -8,23 +8,20 @@ from simnet.inputs.cells import name_key, number
 from simnet.inputs.reading import Hints
 from simnet.inputs.table import Row, Table
 
+_PAIRS = """
+    source/target source/destination source/dest source/dst source/sink src/dst src/dest src/target
+    src/tgt src/trg from/to origin/destination origin/dest sender/receiver sender/recipient tx/rx
+    transmitter/receiver pre/post presynaptic/postsynaptic start/end tail/head parent/child
+    ego/alter node1/node2 nodea/nodeb id1/id2 vertex1/vertex2 quelle/ziel von/nach
+""".split()
 _END_NAMES = [
     (source + suffix, target + suffix)
-    for source, target in (
-        pair.split("/")
-        for pair in (
-            "source/target source/destination source/dest source/dst source/sink src/dst src/dest "
-            "src/target src/tgt src/trg from/to origin/destination origin/dest sender/receiver "
-            "sender/recipient tx/rx transmitter/receiver pre/post presynaptic/postsynaptic "
-            "start/end tail/head parent/child ego/alter node1/node2 nodea/nodeb id1/id2 "
-            "vertex1/vertex2 quelle/ziel von/nach"
-        ).split()
-    )
+    for source, _, target in (pair.partition("/") for pair in _PAIRS)
     for suffix in ("", "id", "node", "nodeid", "name", "label")
 ] + [("nodefrom", "nodeto")]
-_STRENGTH_NAMES = (
-    "strength weight pdr prr probability prob deliveryprobability quality count value capacity"
-).split()
+_STRENGTH_NAMES = """
+    strength weight pdr prr probability prob deliveryprobability quality count value capacity
+""".split()
 
 
 @dataclass
@@ -100,7 +97,9 @@ def _chosen_by_name(table: Table, head: list[Row], names: tuple[str, ...]) -> Co
         keys = [name_key(cell) or cell for cell in cells]
         if set(wanted) <= set(keys):
             source, target, *strength = map(keys.index, wanted)
-            return Columns(source, target, next(iter(strength), None), head[:rows_above], cells, True)
+            return Columns(
+                source, target, next(iter(strength), None), head[:rows_above], cells, True
+            )
     widest = max((cells for _, cells in head[:5]), key=len)
     raise InputError(
         f"{table.path} has no header with the columns {some(names)}; it has {some(widest, 12)}. "

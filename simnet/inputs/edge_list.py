@@ -148,7 +148,9 @@ def _add_links_that_look_like_comments(table: Table, links: _Links) -> None:
     """A line that begins with "#python" is a link if "#python" is a node."""
     known, last_end = links.positions, max(links.columns.source, links.columns.target)
     while found := [
-        (line, cells) for line, cells in table.comments if cells[0] in known and len(cells) > last_end
+        (line, cells)
+        for line, cells in table.comments
+        if cells[0] in known and len(cells) > last_end
     ]:
         links.add(found)
         lines = {line for line, _ in found}

@@ -51,7 +51,9 @@ def _strength(given: object, source: Hashable, target: Hashable) -> float:
 
 def strength_in(attributes: Mapping[str, Any]) -> object:
     by_name = {str(name).lower(): value for name, value in attributes.items()}
-    return next((by_name[name] for name in ("strength", "weight", "value") if name in by_name), None)
+    return next(
+        (by_name[name] for name in ("strength", "weight", "value") if name in by_name), None
+    )
 
 
 def from_networkx(graph: Any, kind: str = "a NetworkX graph") -> Listing:

@@ -45,7 +45,9 @@ def read_value_table(table: Table, column: str | None, labels: set[str]) -> dict
         if label in values:
             raise table.error(line, f"node {label} is also on line {lines[label]}; delete one")
         if not cell:
-            raise table.error(line, f"node {label} has an empty value; fill it in or delete the line")
+            raise table.error(
+                line, f"node {label} has an empty value; fill it in or delete the line"
+            )
         value = number(cell)
         if value is None or not math.isfinite(value) or abs(value) > limits.MAGNITUDE:
             raise table.error(line, unusable_value(label, cell))
@@ -95,10 +97,11 @@ def _first_data_row(rows: list[Row], labels: set[str]) -> int:
         repeats = any(other[0] == cells[0] for _, other in rows[start + 1 :][:10_000])
         if unguarded(cells[0]) in labels and not (is_named and (repeats or not has_number)):
             return start
-        if (has_number or (start and number(cells[0]) is not None and cells[1:])) and not is_named:
-            # "Readings for May 2024" has a number too, but not where the rows below have theirs.
-            if len(cells) == usual_width(rows[start:]) and not _header_follows(rows[start + 1 :]):
-                return start
+        # "Readings for May 2024" has a number too, but not as many cells as the rows below.
+        fits = len(cells) == usual_width(rows[start:][:200]) and not is_named
+        has_number = has_number or (start > 0 and number(cells[0]) is not None and len(cells) > 1)
+        if has_number and fits and not _header_follows(rows[start + 1 :]):
+            return start
     return min(len(rows), 1)
 
 

@@ -20,11 +20,15 @@ class _Sink:
         self.info = write
 
 
-def _as_json(_logger: object, _method: str, entry: Entry) -> bytes:
-    return orjson.dumps(entry, option=orjson.OPT_APPEND_NEWLINE)
+def _as_json(_logger: object, _method: str, event: Entry) -> bytes:
+    return b"\n".join([*map(orjson.dumps, map(entry_of, event["transits"])), b""])
 
 
-def _as_text(_logger: object, _method: str, entry: Entry) -> str:
+def _as_text(_logger: object, _method: str, event: Entry) -> str:
+    return "".join(map(_line, map(entry_of, event["transits"])))
+
+
+def _line(entry: Entry) -> str:
     link = printable(f"{entry['src']} → {entry['dst']}")
     return (
         f"round {entry['round']:<4} {entry['time']:>10.6f} s  {link:<14} "
@@ -83,6 +87,5 @@ class FrameLog:
         return cls(stream.write, _as_text)
 
     def __call__(self, transits: list[Transit]) -> None:
-        log = self._log
-        for transit in transits:
-            log(**entry_of(transit))
+        # One event for a round, rendered as a line for each frame: an event costs more than a line.
+        self._log("round", transits=transits)

@@ -46,7 +46,10 @@ class Observer:
         # A reading is the time, frames and bits, then estimates, balances and in-weights.
         self._cuts = np.cumsum([3, len(self._estimating), len(self._believing)]).tolist()
         self._width = self._cuts[-1] + (network.link_count if self._weighing else 0)
-        self._pack = struct.Struct(f"{self._width}d").pack
+        self._pack = struct.Struct(f"{self._cuts[-1]}d").pack
+        self._pack_weights = struct.Struct(f"{self._width - self._cuts[-1]}d").pack
+        self._known_weights: list[dict[str, float]] = []
+        self._packed_weights = b""
         self._batch = max(1, _BATCH_BYTES // (8 * self._width))
         self._by_source = np.argsort(network.by_target)
         self._in_starts = starts(network.in_degrees)[:-1]
@@ -60,15 +63,22 @@ class Observer:
     def read(self, now: float) -> None:
         medium = self._medium
         try:
-            self._latest = reading = self._pack(
-                now,
-                medium.meter.frames,
-                medium.meter.bits,
-                *map(_estimate, self._estimating),
-                *map(_balance, self._believing),
-                *chain.from_iterable(map(call, self._in_weights, map(_weights, self._weighing))),
+            weights = [*map(_weights, self._weighing)]
+            if weights != self._known_weights:  # in most rounds of a small network none changes
+                in_order = chain.from_iterable(map(call, self._in_weights, weights))
+                self._packed_weights = self._pack_weights(*in_order)
+                self._known_weights = [*map(dict, weights)]
+            self._latest = reading = (
+                self._pack(
+                    now,
+                    medium.meter.frames,
+                    medium.meter.bits,
+                    *map(_estimate, self._estimating),
+                    *map(_balance, self._believing),
+                )
+                + self._packed_weights
             )
-        except (AttributeError, LookupError, TypeError, struct.error) as error:
+        except (AttributeError, LookupError, TypeError, ValueError, struct.error) as error:
             raise ProtocolError(self._unreadable()) from error
         self.round += 1
         self._readings.append(reading)

@@ -82,7 +82,9 @@ class TrajectoryKeeper:
         self._rows, self._traces = bytearray(), bytearray()
         self._latest_row = self._latest_trace = b""
 
-    def add(self, rounds: Rounds, imbalance: Floats, mse: Floats, bits: Floats, traced: Floats) -> None:
+    def add(
+        self, rounds: Rounds, imbalance: Floats, mse: Floats, bits: Floats, traced: Floats
+    ) -> None:
         rows = np.column_stack((rounds, imbalance, mse, bits))
         traces = np.column_stack((rounds, traced))
         kept, followed = is_kept(rounds), is_traced(rounds)

@@ -35,7 +35,9 @@ def read_summary(folder: Path) -> dict[str, Any]:
     except (OSError, ValueError, LookupError, TypeError, RecursionError) as error:
         raise damaged(path, error) from None
     if version != FORMAT:
-        raise InputError(f"{folder} has format {version!r}, and this simnet reads {FORMAT}; upgrade it")
+        raise InputError(
+            f"{folder} has format {version!r}, and this simnet reads {FORMAT}; upgrade it"
+        )
     return summary
 
 
@@ -53,7 +55,8 @@ def _columns(path: Path, skip: int, width: int, rows: int | None = None) -> Floa
 
 def _true_balances(network: Network, weights: Floats) -> Floats:
     in_flow, out_flow = (
-        np.bincount(ends, weights, network.node_count) for ends in (network.targets, network.sources)
+        np.bincount(ends, weights, network.node_count)
+        for ends in (network.targets, network.sources)
     )
     return (in_flow - out_flow).astype(np.float64)
 

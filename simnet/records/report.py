@@ -38,7 +38,9 @@ def figure_rows(result: Result) -> list[tuple[str, str]]:
         if summary["drift"] is not None:
             rows.append(("drift", f"{summary['drift']:+.4g} (the mean estimate minus the average)"))
         if summary["belief_gap"] is not None:
-            rows.append(("belief gap", f"{summary['belief_gap']:.6g} (believed against true balances)"))
+            rows.append(
+                ("belief gap", f"{summary['belief_gap']:.6g} (believed against true balances)")
+            )
     return rows
 
 

@@ -114,7 +114,7 @@ class Result:
             if outcome.estimates is not None:
                 numbers = map(finite, outcome.estimates.tolist())
                 estimates = dict(zip(network.labels, numbers, strict=True))
-                drift = finite(np.mean(outcome.estimates - self._values))
+                drift = finite(float(np.mean(outcome.estimates - self._values)))
             if outcome.balances is not None and outcome.true_balances is not None:
                 gap = finite(np.abs(outcome.balances - outcome.true_balances).sum())
         return {

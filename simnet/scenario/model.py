@@ -193,11 +193,15 @@ class Scenario(_Strict):
         if self.range is not None:
             low, high = self.range
             if low > high:
-                raise ValueError(f"the range {low:g} to {high:g} is reversed; give the low end first")
+                raise ValueError(
+                    f"the range {low:g} to {high:g} is reversed; give the low end first"
+                )
             if high - low < 1 / limits.MAGNITUDE:
                 raise ValueError(f"the range {low:g} to {high:g} is empty; widen it")
             if max(-low, high) > limits.MAGNITUDE:
-                raise ValueError(f"the range must lie within ±{limits.MAGNITUDE:g}; rescale the data")
+                raise ValueError(
+                    f"the range must lie within ±{limits.MAGNITUDE:g}; rescale the data"
+                )
         return self
 
 
