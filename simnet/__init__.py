@@ -24,6 +24,8 @@ _EXPORTS = {
     "simnet.records.result": ["Result"],
     "simnet.scenario.files": ["scenarios"],
     "simnet.scenario.model": ["Scenario"],
+    "simnet.studies.results": ["Sweep", "load_sweep"],
+    "simnet.studies.sweeping": ["paper", "sweep"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
@@ -42,6 +44,10 @@ if TYPE_CHECKING:
     from simnet.records.result import Result as Result
     from simnet.scenario.files import scenarios as scenarios
     from simnet.scenario.model import Scenario as Scenario
+    from simnet.studies.results import Sweep as Sweep
+    from simnet.studies.results import load_sweep as load_sweep
+    from simnet.studies.sweeping import paper as paper
+    from simnet.studies.sweeping import sweep as sweep
 else:
     __all__ = sorted(_HOMES)
 

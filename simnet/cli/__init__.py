@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import simnet
-from simnet.cli import running
+from simnet.cli import running, studies
 from simnet.cli.output import print_error, print_notes
 
 app = typer.Typer(
@@ -19,6 +19,8 @@ app = typer.Typer(
 )
 app.command()(running.run)
 app.command()(running.scenarios)
+app.command()(studies.sweep)
+app.command()(studies.paper)
 
 
 def _print_version(wanted: bool) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from agents.node import ProtocolError
+from simnet.engines.fast_engine import FastEngine, refuse_if
 from simnet.engines.interrupts import deferred_interrupt
 from simnet.engines.simpy_engine import SimpyEngine
 from simnet.errors import InputError
@@ -17,10 +18,13 @@ from simnet.records import folder as files
 from simnet.records.result import Outcome, Result
 from simnet.records.writing import write_record
 from simnet.scenario.files import scenario_from
+from simnet.scenario.protocols import BUILT_IN
 from simnet.scenario.setup import Setup, resolve
 
 #: Told the work done and the work in all.
 Progress = Callable[[int, int], None]
+
+Engine = SimpyEngine | FastEngine
 
 _SECONDS_BETWEEN_LOOKS = 0.05
 
@@ -57,14 +61,19 @@ def run(
     elif log:
         raise InputError("--log writes into a run record; add --out DIR, or use --trace")
     setup = resolve(scenario_from(source, settings))
-    engine = SimpyEngine(setup)
+    engine: Engine
+    if setup.scenario.engine == "fast":
+        refuse_if("a frame log (--log, --trace)" if log or trace else None)
+        engine = FastEngine(setup)
+    else:
+        engine = SimpyEngine(setup)
     if folder is not None:
         files.claim_record_folder(folder, overwrite)
 
     failure: ProtocolError | None = None
     with deferred_interrupt() as interrupt:
         with contextlib.ExitStack() as open_files:
-            if log or trace:
+            if isinstance(engine, SimpyEngine) and (log or trace):
                 from simnet.observers.frame_log import FrameLog
 
                 if log and folder:
@@ -91,7 +100,7 @@ def run(
 
 
 def drive(
-    engine: SimpyEngine, rounds: int, should_stop: Callable[[], bool], progress: Progress | None
+    engine: Engine, rounds: int, should_stop: Callable[[], bool], progress: Progress | None
 ) -> str:
     """Advance in strides short enough for a progress bar and Ctrl-C; return why it stopped."""
     stride = 1
@@ -103,15 +112,19 @@ def drive(
         began = time.perf_counter()
         engine.advance(min(stride, rounds - engine.round))
         is_quick = time.perf_counter() - began < _SECONDS_BETWEEN_LOOKS
-        stride = stride * 2 if is_quick else max(1, stride // 2)
+        stride = min(stride * 2, rounds) if is_quick else max(1, stride // 2)
         if progress:
             progress(engine.round, rounds)
     return "tolerance"
 
 
 def result_of(setup: Setup, outcome: Outcome, stop: str) -> Result:
+    is_built_in = setup.protocol_name in BUILT_IN
     scenario = setup.scenario.replace(
-        range=setup.range, budget=setup.budget, parameters=dataclasses.asdict(setup.parameters)
+        protocol=setup.protocol_name if is_built_in else setup.protocol,
+        range=setup.range,
+        budget=setup.budget,
+        parameters=dataclasses.asdict(setup.parameters),
     )
     notes = list(setup.notes)
     return Result(

@@ -43,6 +43,9 @@ def error_scale(axes: Axes) -> None:
     """Logarithmic, unless nothing drawn is above zero. An exact zero drops off the bottom."""
     if any((np.asarray(line.get_ydata(), float) > 0).any() for line in axes.lines):
         axes.set_yscale("log")
+        low, high = axes.get_ylim()
+        if high > 100 * low:  # minor ticks add nothing then, and take most of the drawing time
+            axes.minorticks_off()
 
 
 def plain(text: str, most: int = 40) -> str:

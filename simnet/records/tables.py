@@ -14,9 +14,9 @@ _BATCH = 1 << 16
 
 
 def cell(value: object) -> str:
-    if isinstance(value, str):
-        return label_cell(value) if value else ""
-    return "" if value is None or value != value else repr(value)
+    if value is None or value != value:
+        return ""
+    return label_cell(value) if isinstance(value, str) else repr(value)
 
 
 def number_cells(numbers: NDArray[Any] | None, count: int = 0) -> Iterator[str]:

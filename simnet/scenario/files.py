@@ -1,6 +1,7 @@
 """Scenario files: the user's, a record's, and the bundled ones."""
 
 import os
+import shlex
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,7 @@ from simnet.errors import InputError, suggestion
 from simnet.inputs.text import decode, read_bytes
 from simnet.network.generators import names_generator
 from simnet.scenario.model import Scenario
-
-# Found by path: `scenarios` is a layer above this one, and its name may be shadowed harmlessly.
-BUNDLED = Path(__file__).parents[2] / "scenarios"
+from simnet.scenario.outside_code import BUNDLED, is_outside_code
 
 
 def scenarios() -> dict[str, str]:
@@ -81,4 +80,10 @@ def read_scenario(path: Path) -> Scenario:
 
 
 def _from_file(path: Path, options: dict[str, Any]) -> Scenario:
-    return read_scenario(path).replace(**options)
+    scenario = read_scenario(path)
+    if is_outside_code(scenario.protocol) and "protocol" not in options:
+        raise InputError(
+            f"{path} names outside code, and simnet runs none unless you name it yourself. "
+            f"If you trust it, pass --protocol {shlex.quote(scenario.protocol)}"
+        )
+    return scenario.replace(**options)

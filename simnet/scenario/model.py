@@ -208,7 +208,7 @@ class Scenario(_Strict):
 def _same_protocol(new: Any, old: Any) -> bool:
     """Outside code is the same protocol wherever its file now is, if the class has that name."""
     names = [getattr(each, "__name__", str(each).rpartition(":")[2]) for each in (new, old)]
-    return names[0].lower() == names[1].lower()
+    return len({name.lower().replace("-", "") for name in names}) == 1
 
 
 def describe(error: ValidationError) -> str:

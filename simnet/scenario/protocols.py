@@ -9,16 +9,41 @@ from pydantic import TypeAdapter, ValidationError
 from agents.balance import Balance
 from agents.consensus import Consensus
 from agents.protocol import Protocol
+from channels.frame import Layout
 from simnet.errors import InputError, suggestion
+from simnet.scenario.outside_code import import_class, reference_to
 
 BUILT_IN: dict[str, type[Protocol]] = {"balance": Balance, "consensus": Consensus}
 
 
 def find_protocol(named: Any) -> tuple[str, type[Protocol]]:
     """The name that records use for a protocol, and its class."""
-    if named not in BUILT_IN:
-        raise InputError(f"there is no protocol {named!r}; {suggestion(str(named), BUILT_IN)}")
-    return named, BUILT_IN[named]
+    if isinstance(named, str) and ":" in named:
+        return named, _checked(import_class(named), named)
+    if isinstance(named, str):
+        if named not in BUILT_IN:
+            hint = f"write {named}:ClassName" if "." in named else suggestion(named, BUILT_IN)
+            raise InputError(f"there is no protocol {named!r}; {hint}")
+        return named, BUILT_IN[named]
+    protocol = _checked(named, getattr(named, "__name__", repr(named)))
+    built_in = [name for name, known in BUILT_IN.items() if known is protocol]
+    return built_in[0] if built_in else reference_to(protocol), protocol
+
+
+def _checked(protocol: Any, name: str) -> type[Protocol]:
+    if not (isinstance(protocol, type) and issubclass(protocol, Protocol)):
+        raise InputError(f"{name} is not a protocol; give a subclass of simnet.Protocol")
+    if missing := sorted(protocol.__abstractmethods__):
+        raise InputError(f"{name} has no {' or '.join(missing)} method; write one")
+    bases = protocol.__mro__[: protocol.__mro__.index(Protocol)]
+    declares_frame = isinstance(getattr(protocol, "frame", None), Layout)
+    if not declares_frame and not any("layout" in vars(base) for base in bases):
+        raise InputError(f"{name} declares no frame; add one, as in frame = simnet.Layout(x=1)")
+    if not dataclasses.is_dataclass(protocol.Parameters):
+        raise InputError(f"{name}.Parameters is not a dataclass; put @dataclass(frozen=True) on it")
+    if isinstance(protocol.state, str):
+        raise InputError(f"{name}.state must be a tuple of names; write ({protocol.state!r},)")
+    return protocol
 
 
 def parameter_names(protocol: type[Protocol]) -> list[str]:

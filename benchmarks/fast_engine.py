@@ -1,0 +1,67 @@
+"""Sweeps on the compiled engine, beside NumPy batched over the same trials."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from functools import partial
+
+import networkx as nx
+import numba
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import simnet
+from benchmarks.measuring import Finding, best_seconds
+from benchmarks.simpy_engine import hundred_nodes, six_nodes
+
+TRIALS, ROUNDS = 100, 10_000
+
+
+def batched_numpy(graph):
+    """One matrix product a round for all trials, balancing once, with NumPy's own generator."""
+    links = nx.to_numpy_array(graph).T
+    draws = np.random.default_rng(0)
+    degrees, weights = links.sum(axis=0), np.ones(len(links))
+    balances = links.sum(axis=1) - degrees
+    mixing = links - np.diag(degrees)
+    y = draws.random((len(links), TRIALS))
+    for k in range(ROUNDS):
+        gamma = 2.0 ** -((k + 1).bit_length() - 1)
+        x = draws.random(y.shape) < y
+        y += mixing @ (weights[:, None] * x) / (k + 1)
+        paid = gamma * (balances >= degrees * gamma)
+        weights += paid
+        balances += mixing @ paid
+    return y
+
+
+def vector_multiplications():
+    """How many packed multiplications the compiled loop holds. Cached code cannot be inspected."""
+    from simnet.engines.kernels import paper_rounds
+
+    fresh = numba.njit(paper_rounds.signatures[0], error_model="numpy")(paper_rounds.py_func)
+    return len(re.findall(r"fmul <\d+ x double>", fresh.inspect_llvm(fresh.signatures[0])))
+
+
+def measure():
+    cores = os.sched_getaffinity(0)
+    for graph, target in ((six_nodes(), 20), (hundred_nodes(), 6)):
+        sweep = partial(simnet.sweep, graph, trials=TRIALS, rounds=ROUNDS, workers=1)
+        os.sched_setaffinity(0, {min(cores)})
+        with threadpool_limits(1):
+            baseline, ours = best_seconds(partial(batched_numpy, graph), sweep)
+        os.sched_setaffinity(0, cores)
+        rate = f"{graph.number_of_edges() * TRIALS * ROUNDS / ours:.2g} frames/s"
+        yield Finding(f"{len(graph)} nodes, one core", baseline / ours, "× NumPy", rate, target)
+
+    sweep = partial(simnet.sweep, "ring-chords:100,0.04", graphs=12, trials=TRIALS, rounds=ROUNDS)
+    one, two = best_seconds(partial(sweep, workers=1), partial(sweep, workers=2), repeats=3)
+    yield Finding("two cores", one / two, "× one", at_least=1.6)
+    yield Finding("vector multiplications in the loop", vector_multiplications(), "", at_least=4)
+
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "simnet", "paper", "--out", folder, "--overwrite"]
+        run = partial(subprocess.run, command, check=True, capture_output=True)
+        yield Finding("simnet paper", best_seconds(run, repeats=2)[0], " s", at_most=10)

@@ -1,0 +1,140 @@
+"""The commands `sweep` and `paper`."""
+
+import json as json_text
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import simnet
+from simnet.cli.options import (
+    Json,
+    Out,
+    Overwrite,
+    Source,
+    comma_separated,
+    key_and_value,
+    with_scenario_options,
+)
+from simnet.cli.output import figure, print_error, print_notes, print_table, progress_bar, say
+
+Graphs = Annotated[
+    int | None, typer.Option(metavar="G", help="Graphs to draw. Default: 10 if random, else 1.")
+]
+Trials = Annotated[int, typer.Option(metavar="T", help="Trials on each graph.")]
+Workers = Annotated[int | None, typer.Option(metavar="W", help="Default: one for each core.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="KEY=A,B,C",
+        help="An option, a parameter, or a generator's n, p, radius or spread. Repeatable.",
+    ),
+]
+_MOST_FAILURES_SHOWN = 5
+
+
+@with_scenario_options
+def sweep(
+    source: Source = None,
+    graphs: Graphs = None,
+    trials: Trials = 10,
+    vary: Vary = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    json: Json = False,
+    **settings: Any,
+) -> None:
+    """Run many trials, and plot their mean and median. Run it again to resume."""
+    varied = dict(map(_choices, vary or []))
+    if len(varied) < len(vary or []):
+        raise simnet.InputError("a key is varied twice; list all its values in one --vary")
+    _run_and_report(
+        lambda progress: simnet.sweep(
+            source,
+            graphs=graphs,
+            trials=trials,
+            vary=varied,
+            workers=workers,
+            scheduler=scheduler,
+            out=out or "sweep-{id}",
+            overwrite=overwrite,
+            progress=progress,
+            **settings,
+        ),
+        json,
+    )
+
+
+def paper(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path(
+        "paper-figures"
+    ),
+    overwrite: Overwrite = False,
+    workers: Workers = None,
+    seed: Annotated[int, typer.Option(metavar="S", help="The key of all randomness.")] = 0,
+    json: Json = False,
+) -> None:
+    """Draw the paper's two figures: 100 graphs × 100 trials for each of five densities."""
+    options = {"out": out, "overwrite": overwrite, "workers": workers, "seed": seed}
+    _run_and_report(lambda progress: simnet.paper(progress=progress, **options), json)
+
+
+def _choices(text: str) -> tuple[str, list[Any]]:
+    key, listed = key_and_value(text, "--vary")
+    values: list[Any] = []
+    for word in comma_separated(listed):
+        value = _typed(word)
+        if key == "graph" and values and not isinstance(value, str):  # ring-chords:6,0.5 is one
+            values[-1] += f",{word}"
+        else:
+            values.append(word if key in ("graph", "values") else value)
+    return key, values
+
+
+def _typed(word: str) -> Any:
+    for kind in (int, float):
+        try:
+            return kind(word)
+        except ValueError:
+            continue
+    return word
+
+
+def _run_and_report(start: Callable[[Any], "simnet.Sweep"], as_json: bool) -> None:
+    try:
+        with progress_bar("trials") as progress:
+            result = start(progress)
+    except KeyboardInterrupt:
+        print_notes(["Interrupted. Finished trials are kept; run the same command to resume."])
+        raise typer.Exit(130) from None
+    print_notes(result.notes)
+    last_rows = [result.curves_of(index)[-1] for index in range(len(result.settings))]
+    failures = result.failures
+    metric = "mse" if any(row["mse_mean"] is not None for row in last_rows) else "imbalance"
+    example = failures[0] if failures else max(result.trials, key=lambda row: row[metric] or 0)
+    command = result.replay_command(example)
+    if as_json:
+        summary = {"out": str(result.folder), "last_round": last_rows, "failures": failures}
+        print(json_text.dumps(summary | {"replay": command, "notes": result.notes}, indent=2))
+    else:
+        keys = [*result.settings[0], "round"]
+        shown = [f"{name}_{kind}" for name in ("imbalance", "mse") for kind in ("mean", "median")]
+        rows = [
+            [*(str(row[k]) for k in keys), *(figure(row[k], 3) for k in shown)] for row in last_rows
+        ]
+        print_table([*keys, *(name.replace("_", " ") for name in shown)], rows, numbers_from=0)
+        say("")
+        say(f"The curves, trials and plots are in {result.folder}. Any row of trials.csv replays")
+        say(f"in SimPy as this one does, the {'first to fail' if failures else 'worst'}:")
+        say(f"  {command}", "bold")
+    for trial in failures[:_MOST_FAILURES_SHOWN]:
+        keys = [*result.settings[0], "setting", "graph_index", "trial"]
+        print_error(f"{', '.join(f'{key} {trial[key]}' for key in keys)}: {trial['error']}")
+    if failures:
+        raise typer.Exit(1)

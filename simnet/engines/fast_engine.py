@@ -1,0 +1,112 @@
+"""The compiled engine: the SimPy engine's results to the last bit, where it applies at all."""
+
+import copy
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from agents.balance import Balance
+from agents.consensus import Consensus
+from channels.channel import Meter
+from channels.medium import FATES
+from channels.timing import Timing
+from simnet.engines.links import build_links, faults_in
+from simnet.errors import InputError
+from simnet.network.network import Floats
+from simnet.observers.trajectory import Rounds, TrajectoryKeeper, is_kept
+from simnet.records.result import Outcome
+from simnet.scenario.setup import Setup
+
+if TYPE_CHECKING:
+    from simnet.engines.trials import Trials
+
+_COMPILED = {Balance: "PaperTrials", Consensus: "PaperTrials"}
+
+
+def obstacle(setup: Setup) -> str | None:
+    """What keeps this setup from the fast engine, if anything does."""
+    if setup.protocol not in _COMPILED:
+        return f"the protocol {setup.protocol_name}"
+    faults = faults_in(setup.scenario)
+    return f"link faults ({', '.join(faults)})" if faults else None
+
+
+def refuse_if(cannot: str | None) -> None:
+    if cannot:
+        raise InputError(f"the fast engine cannot do {cannot}; use --engine simpy")
+
+
+def compiled_trials(setup: Setup, numbers: Sequence[int], values: Floats | None = None) -> "Trials":
+    from simnet.engines import trials  # imports Numba
+
+    kind: type[Trials] = getattr(trials, _COMPILED[setup.protocol])  # type: ignore[index]
+    return kind(setup, numbers, values)
+
+
+class FastEngine:
+    def __init__(self, setup: Setup) -> None:
+        refuse_if(obstacle(setup))
+        self._setup = setup
+        self._round_seconds = _round_seconds(setup)
+        self._trials = compiled_trials(setup, [setup.scenario.trial])
+        self._keeper = TrajectoryKeeper(setup.network.node_count)
+        self._keep(self._keeper, np.zeros(1, np.int64), *self._trials.look())
+
+    @property
+    def round(self) -> int:
+        return self._trials.round
+
+    @property
+    def reached_tolerance(self) -> bool:
+        return self._trials.all_stopped
+
+    def _keep(
+        self,
+        keeper: TrajectoryKeeper,
+        rounds: Rounds,
+        imbalance: Floats,
+        mse: Floats,
+        traces: Floats,
+    ) -> None:
+        if len(imbalance):
+            rounds = rounds[: len(imbalance)]
+            per_round = self._setup.network.link_count * self._setup.layout.bit_count
+            bits = (rounds * per_round).astype(np.float64)
+            keeper.add(rounds, imbalance, mse[:, 0], bits, traces)
+
+    def advance(self, rounds: int) -> None:
+        """Run up to this many rounds."""
+        ahead = np.arange(self.round, self.round + min(rounds, self._trials.stride)) + 1
+        wanted = is_kept(ahead)
+        self._keep(self._keeper, ahead[wanted], *self._trials.advance(wanted))
+
+    def outcome(self) -> Outcome:
+        trials, network, keeper = self._trials, self._setup.network, copy.deepcopy(self._keeper)
+        last = np.array([self.round])
+        if not is_kept(last)[0]:
+            self._keep(keeper, last, *trials.look())
+        balances = None if trials.weights is None else trials.balances.copy()
+        return Outcome(
+            rounds=self.round,
+            time=None if self._round_seconds is None else self.round * self._round_seconds,
+            frames=self.round * network.link_count,
+            estimates=trials.estimates[:, 0].copy() if len(trials.estimates) else None,
+            balances=balances,
+            true_balances=balances,
+            weights=None if trials.weights is None else trials.weights[network.sources],
+            trajectory=keeper.trajectory(),
+            traces=keeper.traces(),
+            mishaps=dict.fromkeys(FATES[1:], 0),
+        )
+
+
+def _round_seconds(setup: Setup) -> float | None:
+    """None with jitter, which would need a draw for each frame."""
+    scenario = setup.scenario
+    timings = [Timing(scenario.rate, scenario.latency, scenario.jitter)]
+    if scenario.link or not setup.network.link_count:
+        timings = [link.timing for link in build_links(setup, Meter())]
+    if any(timing.jitter for timing in timings):
+        return None
+    return max((timing.seconds(setup.layout.bit_count, 0) for timing in timings), default=0.0)

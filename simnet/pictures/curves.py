@@ -1,0 +1,50 @@
+"""A sweep's curves."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from simnet.pictures.style import COLOURS, DASHES, drawable, error_scale, new_axes, plain
+from simnet.studies.results import Sweep
+
+METRIC_NAMES = {"imbalance": "total imbalance", "mse": "mean squared error"}
+_MOST_BANDS = 2
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """Colour and dashes both differ, so that the curves can be told apart in greyscale."""
+    dashes = DASHES[(index + index // len(COLOURS)) % len(DASHES)]
+    return {"color": COLOURS[index % len(COLOURS)], "linestyle": dashes}
+
+
+def sweep_figure(sweep: Sweep, metric: str) -> Figure:
+    figure, (mean_axes, median_axes) = new_axes(2, width=3.9, height=3.3)
+    median_axes.sharey(mean_axes)
+    for index, setting in enumerate(sweep.settings):
+        rows = sweep.curves_of(index)[1:]  # a log axis has no round 0
+        rounds = [row["round"] for row in rows]
+        mean, median, low, high = (
+            drawable(np.array([row[f"{metric}_{name}"] for row in rows], float))
+            for name in ("mean", "median", "q05", "q95")
+        )
+        label = plain(", ".join(f"{key} = {value}" for key, value in setting.items()), 50)
+        style = line_style(index)
+        mean_axes.plot(rounds, mean, linewidth=1.4, label=label, **style)
+        median_axes.plot(rounds, median, linewidth=1.4, **style)
+        if len(sweep.settings) <= _MOST_BANDS:
+            median_axes.fill_between(rounds, low, high, color=style["color"], alpha=0.15, lw=0)
+    count = len(sweep.trials) // len(sweep.settings)
+    band = ", with 5% to 95%" if len(sweep.settings) <= _MOST_BANDS else ""
+    mean_axes.set_title(f"mean of {count:,} trials", fontsize="medium")
+    median_axes.set_title(f"median{band}", fontsize="medium")
+    mean_axes.set_ylabel(METRIC_NAMES[metric])
+    median_axes.tick_params(labelleft=False)
+    for axes in (mean_axes, median_axes):
+        if len(sweep.curves) > len(sweep.settings):
+            axes.set_xscale("log")
+        axes.margins(x=0)
+        error_scale(axes)
+    if sweep.settings[0]:
+        mean_axes.legend(frameon=False, fontsize="small", loc="lower left")
+    return figure

@@ -1,0 +1,1 @@
+"""Studies: many trials at once, and what is made of them."""

@@ -1,0 +1,113 @@
+"""A batch: some trials on one network. It is what a worker runs, and what a killed sweep keeps."""
+
+import dataclasses
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from agents.node import ProtocolError
+from simnet.engines.fast_engine import compiled_trials
+from simnet.engines.simpy_engine import SimpyEngine
+from simnet.network.network import Floats
+from simnet.observers.trajectory import Rounds
+from simnet.records.folder import whole_file
+from simnet.scenario.setup import Setup
+
+# About twenty to a decade. Two significant digits, so a thinned trajectory has them all.
+_MARKS = (10, 11, 13, 14, 16, 18, 20, 22, 25, 28, 32, 35, 40, 45, 50, 56, 63, 70, 80, 90)
+
+
+def marked_rounds(last: int) -> Rounds:
+    """Log-spaced rounds, with 0, each power of ten and the last."""
+    decades = (mark * 10**power for power in range(len(str(last))) for mark in _MARKS)
+    return np.array(sorted({k for k in (*range(10), *decades, last) if k <= last}))
+
+
+@dataclass(frozen=True)
+class Batch:
+    setting: int
+    graph: int
+    trials: range
+
+    @property
+    def name(self) -> str:
+        return f"{self.setting}-{self.graph}-{self.trials.start}-{self.trials.stop}"
+
+    @classmethod
+    def named(cls, name: str) -> "Batch":
+        setting, graph, start, stop = map(int, name.split("-"))
+        return cls(setting, graph, range(start, stop))
+
+
+@dataclass
+class Figures:
+    """A row for each trial. A trial that has met the tolerance keeps its last figures."""
+
+    #: By trial, then imbalance, MSE and bits, then marked round.
+    curves: Floats
+    #: By trial, then nodes, links and rounds run.
+    counts: Rounds
+    errors: list[str]
+
+    @classmethod
+    def blank(cls, trials: int, rounds: int, error: str = "") -> "Figures":
+        curves = np.full((trials, 3, len(marked_rounds(rounds))), np.nan)
+        return cls(curves, np.zeros((trials, 3), np.int64), [error] * trials)
+
+    def save(self, path: Path) -> None:
+        with whole_file(path) as file:
+            for array in (self.curves, self.counts, np.array(self.errors)):
+                np.save(file, array)
+
+    @classmethod
+    def load(cls, path: Path) -> "Figures":
+        with path.open("rb") as file:
+            return cls(np.load(file), np.load(file), np.load(file).tolist())
+
+
+def run_batch(setup: Setup, trials: range, cancelled: threading.Event | None = None) -> Figures:
+    marks = marked_rounds(setup.scenario.rounds)
+    figures = Figures.blank(len(trials), setup.scenario.rounds)
+    figures.counts[:, :2] = setup.network.node_count, setup.network.link_count
+    if setup.scenario.engine == "fast":
+        _run_compiled(setup, trials, marks, figures, cancelled)
+        return figures
+    for row, trial in enumerate(trials):
+        try:
+            engine = SimpyEngine(
+                dataclasses.replace(setup, scenario=setup.scenario.replace(trial=trial))
+            )
+            engine.advance(setup.scenario.rounds)
+        except ProtocolError as error:
+            figures.errors[row] = str(error)
+            continue
+        path = engine.outcome().trajectory
+        at_marks = np.searchsorted(path.round, np.minimum(marks, engine.round))
+        figures.curves[row] = path.imbalance[at_marks], path.mse[at_marks], path.bits[at_marks]
+        figures.counts[row, 2] = engine.round
+    return figures
+
+
+def _run_compiled(
+    setup: Setup, numbers: range, marks: Rounds, figures: Figures, cancelled: threading.Event | None
+) -> None:
+    trials, count, last = compiled_trials(setup, numbers), len(numbers), int(marks[-1])
+    looks = [trials.look()]
+    while trials.round < last and not trials.all_stopped:
+        if cancelled is not None and cancelled.is_set():
+            raise KeyboardInterrupt
+        wanted = np.zeros(min(trials.stride, last - trials.round), bool)
+        ahead = marks - trials.round - 1
+        wanted[ahead[(ahead >= 0) & (ahead < len(wanted))]] = True
+        looks.append(trials.advance(wanted))
+    imbalance, mse, _ = (np.concatenate(parts) for parts in zip(*looks, strict=True))
+    curves = figures.curves
+    curves[:, 0, : len(mse)], curves[:, 1, : len(mse)] = imbalance, mse[:, :count].T
+    stops = trials.stops[:, :count, None]
+    for figure in (0, 1):
+        np.copyto(curves[:, figure], stops[1 + figure], where=marks >= stops[0])
+    ends = np.fmin(stops[0], last)
+    curves[:, 2] = np.minimum(marks, ends) * setup.network.link_count * setup.layout.bit_count
+    figures.counts[:, 2] = ends[:, 0]

@@ -1,0 +1,96 @@
+"""Cutting a sweep's unfinished trials into batches, and keeping the workers fed with them."""
+
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass
+
+from simnet.engines.running import Progress
+from simnet.errors import InputError
+from simnet.scenario.setup import Setup, is_generated
+from simnet.studies.batches import Batch, Figures
+from simnet.studies.plan import Setting
+from simnet.studies.store import BatchStore
+from simnet.studies.workers import cluster_pool, local_pool, usable_cores
+
+_MOST_TRIALS = 10_000_000
+_MOST_SIDE_BY_SIDE = 128
+_MOST_NUMBERS_SIDE_BY_SIDE = 4_000_000
+_SIMPY_FRAMES_PER_BATCH = 300_000
+
+
+@dataclass
+class Study:
+    settings: list[Setting]
+    graphs: int
+    trials: int
+    workers: int
+    scheduler: str | None
+
+    @classmethod
+    def of(
+        cls,
+        settings: list[Setting],
+        graphs: int | None,
+        trials: int,
+        workers: int | None,
+        scheduler: str | None = None,
+    ) -> "Study":
+        if graphs is None:
+            random_kinds = ("ring-chords", "geometric")
+            scenarios = (s.scenario for s in settings if is_generated(s.scenario))
+            graphs = 10 if any(s.graph.startswith(random_kinds) for s in scenarios) else 1
+        workers = usable_cores() if workers is None else workers
+        for name, number in (("graphs", graphs), ("trials", trials), ("workers", workers)):
+            if not isinstance(number, int) or number < 1:
+                raise InputError(f"--{name} cannot be {number!r}: it must be a whole number from 1")
+        study = cls(settings, graphs, trials, workers, scheduler)
+        if study.size > _MOST_TRIALS:
+            raise InputError(f"a sweep has at most {_MOST_TRIALS:,} trials in all; ask for fewer")
+        return study
+
+    @property
+    def size(self) -> int:
+        return len(self.settings) * self.graphs * self.trials
+
+    def run(self, store: BatchStore, progress: Progress | None) -> None:
+        all_fast = all(setting.scenario.engine == "fast" for setting in self.settings)
+        under_way: dict[Future[Figures], Batch] = {}
+
+        def collect() -> None:
+            for future in wait(under_way, return_when=FIRST_COMPLETED).done:
+                store.add(under_way.pop(future), future.result())
+            if progress:
+                progress(store.trials_done, self.size)
+
+        with (
+            cluster_pool(self.scheduler) if self.scheduler else local_pool(self.workers, all_fast)
+        ) as pool:
+            for batch, setup in self._batches(store):
+                under_way[pool.submit(setup, batch.trials)] = batch
+                if len(under_way) >= pool.depth:
+                    collect()
+            while under_way:
+                collect()
+
+    def _batches(self, store: BatchStore) -> Iterator[tuple[Batch, Setup]]:
+        for index, setting in enumerate(self.settings):
+            for graph in range(self.graphs):
+                for gap in store.missing(index, graph, self.trials):
+                    try:
+                        setup = setting.setup_for(graph)
+                    except InputError as error:  # such as a random graph that is not connected
+                        failed = Figures.blank(len(gap), setting.scenario.rounds, str(error))
+                        store.add(Batch(index, graph, gap), failed)
+                        continue
+                    size = self._batch_size(setup)
+                    for start in range(0, len(gap), size):
+                        yield Batch(index, graph, gap[start : start + size]), setup
+
+    def _batch_size(self, setup: Setup) -> int:
+        network = setup.network
+        if setup.scenario.engine == "fast":
+            size = min(_MOST_SIDE_BY_SIDE, _MOST_NUMBERS_SIDE_BY_SIDE // network.node_count)
+        else:
+            size = _SIMPY_FRAMES_PER_BATCH // (1 + network.link_count * setup.scenario.rounds)
+        fair_share = -(-self.size // self.workers)
+        return max(1, min(size, fair_share))

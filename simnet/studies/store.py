@@ -1,0 +1,64 @@
+"""Finished batches, kept on disk as they come so that a killed sweep loses none."""
+
+import shutil
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from simnet.records.folder import writing_to
+from simnet.studies.batches import Batch, Figures
+
+PARTS = "finished-batches"
+
+
+class BatchStore:
+    def __init__(self, folder: Path | None) -> None:
+        self._folder = folder and folder / PARTS
+        self._figures: dict[Batch, Figures] = {}
+        self._done: dict[tuple[int, int], list[Batch]] = defaultdict(list)
+        if self._folder:
+            with writing_to(self._folder):
+                self._folder.mkdir(exist_ok=True)
+            for path in self._folder.glob("*.npy"):
+                try:
+                    batch, _ = Batch.named(path.stem), Figures.load(path)
+                except (ValueError, EOFError):  # a power cut can leave a file empty; run it again
+                    continue
+                self._done[batch.setting, batch.graph].append(batch)
+        self.trials_done = sum(len(b.trials) for batches in self._done.values() for b in batches)
+
+    def missing(self, setting: int, graph: int, trials: int) -> list[range]:
+        gaps, start = [], 0
+        for batch in self._in_order(setting, graph):
+            gaps.append(range(start, batch.trials.start))
+            start = batch.trials.stop
+        return [gap for gap in (*gaps, range(start, trials)) if gap]
+
+    def add(self, batch: Batch, figures: Figures) -> None:
+        if self._folder:
+            figures.save(self._folder / f"{batch.name}.npy")
+        else:
+            self._figures[batch] = figures
+        self._done[batch.setting, batch.graph].append(batch)
+        self.trials_done += len(batch.trials)
+
+    def gather(self, setting: int, graphs: int) -> Figures:
+        """All of a setting's trials in order, whatever order they finished in."""
+        parts = [
+            Figures.load(self._folder / f"{b.name}.npy") if self._folder else self._figures[b]
+            for graph in range(graphs)
+            for b in self._in_order(setting, graph)
+        ]
+        return Figures(
+            np.concatenate([part.curves for part in parts]),
+            np.concatenate([part.counts for part in parts]),
+            [error for part in parts for error in part.errors],
+        )
+
+    def _in_order(self, setting: int, graph: int) -> list[Batch]:
+        return sorted(self._done[setting, graph], key=lambda batch: batch.trials.start)
+
+    def discard(self) -> None:
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
