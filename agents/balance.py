@@ -12,6 +12,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import ClassVar
 
+from agents import workings
+from agents.balance_rules import BALANCE_RULES
 from agents.protocol import Inbox, Protocol
 from agents.step_sizes import gamma, next_halving
 from channels.frame import Frame, Layout
@@ -38,6 +40,7 @@ class BalanceParameters:
 class Balance(Protocol):
     Parameters: ClassVar[type[BalanceParameters]] = BalanceParameters
     state: ClassVar[tuple[str, ...]] = ("balance", "weights")
+    invariants = BALANCE_RULES
 
     @classmethod
     def layout(cls, parameters: BalanceParameters) -> Layout:
@@ -74,3 +77,9 @@ class Balance(Protocol):
                 self.weights[source] += self.gamma * frame.n
                 gained += frame.n
         self.balance += self.gamma * (gained - self.out_degree * self.n)
+
+    def explain_send(self, k: int) -> list[str]:
+        return workings.why_n(self)
+
+    def explain_receive(self, k: int, inbox: Inbox) -> list[str]:
+        return workings.balance_update(self, inbox)

@@ -11,7 +11,10 @@ import math
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
+from agents import workings
 from agents.balance import MOST_BITS, Balance, BalanceParameters, shared_layout
+from agents.balance_rules import BALANCE_RULES
+from agents.invariants import conserved
 from agents.protocol import Inbox
 from agents.quantizer import Quantizer
 from agents.step_sizes import AlphaParameters
@@ -39,6 +42,7 @@ class ConsensusParameters(BalanceParameters, AlphaParameters):
 class Consensus(Balance):
     Parameters: ClassVar[type[ConsensusParameters]] = ConsensusParameters
     state = ("estimate", "balance", "weights")
+    invariants = {"the sum of the estimates is conserved": conserved("estimate"), **BALANCE_RULES}
     needs_range = True
 
     @classmethod
@@ -72,3 +76,9 @@ class Consensus(Balance):
         self.estimate += self.parameters.alpha(k) * bracket
         if gained or self.n:
             self.balance += self.gamma * (gained - self.out_degree * self.n)
+
+    def explain_send(self, k: int) -> list[str]:
+        return workings.why_n(self) + workings.why_x(self, k)
+
+    def explain_receive(self, k: int, inbox: Inbox) -> list[str]:
+        return workings.estimate_update(self, k, inbox) + workings.balance_update(self, inbox)

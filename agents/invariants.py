@@ -19,6 +19,7 @@ class Round:
     after: States
     frames: Sequence[Transit]
     parameters: Any
+    range: tuple[float, float]
 
 
 #: Returns None if the rule held in this round, or else a sentence that says how it failed.
@@ -28,18 +29,16 @@ Invariant = Callable[[Round], str | None]
 def conserved(name: str, tolerance: float = 1e-12) -> Invariant:
     """The rule that a round leaves the sum of `name` over all nodes as it was.
 
-    Rounding is allowed for: `tolerance` is relative to the sum of the magnitudes.
+    Rounding is allowed for: `tolerance` is relative to the magnitudes summed and the range.
     """
 
     def check(step: Round) -> str | None:
         before = [state[name] for state in step.before.values()]
         after = [state[name] for state in step.after.values()]
         change = sum(after) - sum(before)
-        slack = tolerance * (sum(map(abs, before)) + sum(map(abs, after)))
+        slack = tolerance * sum(map(abs, (*before, *after, *step.range)))
         if abs(change) <= slack < math.inf:
             return None
-        return (
-            f"the sum of {name} went from {sum(before):.12g} to {sum(after):.12g} ({change:+.3g})"
-        )
+        return f"the nodes' total {name} went from {sum(before):.12g} to {sum(after):.12g} ({change:+.3g})"
 
     return check

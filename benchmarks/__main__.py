@@ -3,7 +3,7 @@
 import sys
 from importlib import import_module
 
-NAMES = ("simpy_engine", "fast_engine", "scale")
+NAMES = ("simpy_engine", "fast_engine", "scale", "verifying")
 
 missed = 0
 for name in sys.argv[1:] or NAMES:

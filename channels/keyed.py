@@ -21,7 +21,7 @@ _BLOCK = 512
 
 def key_of(*parts: object) -> int:
     """A 64-bit key for these parts. Unlike `hash`, it is the same in every process."""
-    text = "".join(f"{len(part)}:{part}" for part in map(str, parts))
+    text = "".join([f"{len(part)}:{part}" for part in map(str, parts)])
     return int.from_bytes(blake2b(text.encode(), digest_size=8).digest())
 
 

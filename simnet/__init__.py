@@ -15,9 +15,15 @@ refuse_shadowed_packages()
 _EXPORTS = {
     "agents.balance": ["Balance"],
     "agents.consensus": ["Consensus"],
+    "agents.invariants": ["Round", "conserved"],
     "agents.node": ["ProtocolError"],
     "agents.protocol": ["Inbox", "Protocol"],
     "channels.frame": ["Frame", "Layout"],
+    "simnet.debugging.diffing": ["Difference", "diff"],
+    "simnet.debugging.explaining": ["Explanation", "explain"],
+    "simnet.debugging.frames": ["read_log"],
+    "simnet.debugging.stepping": ["Simulation"],
+    "simnet.debugging.verifying": ["Verdict", "verify"],
     "simnet.engines.running": ["Interrupted", "run"],
     "simnet.errors": ["InputError"],
     "simnet.records.reading": ["load"],
@@ -32,11 +38,21 @@ _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 if TYPE_CHECKING:
     from agents.balance import Balance as Balance
     from agents.consensus import Consensus as Consensus
+    from agents.invariants import Round as Round
+    from agents.invariants import conserved as conserved
     from agents.node import ProtocolError as ProtocolError
     from agents.protocol import Inbox as Inbox
     from agents.protocol import Protocol as Protocol
     from channels.frame import Frame as Frame
     from channels.frame import Layout as Layout
+    from simnet.debugging.diffing import Difference as Difference
+    from simnet.debugging.diffing import diff as diff
+    from simnet.debugging.explaining import Explanation as Explanation
+    from simnet.debugging.explaining import explain as explain
+    from simnet.debugging.frames import read_log as read_log
+    from simnet.debugging.stepping import Simulation as Simulation
+    from simnet.debugging.verifying import Verdict as Verdict
+    from simnet.debugging.verifying import verify as verify
     from simnet.engines.running import Interrupted as Interrupted
     from simnet.engines.running import run as run
     from simnet.errors import InputError as InputError

@@ -55,7 +55,7 @@ def refused(cli):
     def run(line, *arguments):
         printed = cli(line, *arguments)
         assert (printed.status, printed.out) == (2, "")
-        assert printed.err.count("Error:") == 1
+        assert [line.startswith("Error: ") for line in printed.err.splitlines()].count(True) == 1
         return printed.err.partition("Error: ")[2]
 
     return run

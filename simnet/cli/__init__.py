@@ -2,12 +2,13 @@
 
 import os
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 import simnet
-from simnet.cli import running, studies
+from simnet.cli import debugging, running, studies
 from simnet.cli.output import print_error, print_notes
 
 app = typer.Typer(
@@ -17,10 +18,14 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(running.run)
-app.command()(running.scenarios)
-app.command()(studies.sweep)
-app.command()(studies.paper)
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Run": [running.run, running.scenarios],
+    "Study": [studies.sweep, studies.paper],
+    "Debug": [debugging.log, debugging.explain, debugging.verify, debugging.diff],
+}
+for _panel, _commands in _COMMANDS.items():
+    for _command in _commands:
+        app.command(rich_help_panel=_panel)(_command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -16,6 +16,7 @@ def run(
     overwrite: Overwrite = False,
     log: Annotated[bool, typer.Option("--log", help="Put every frame in the record.")] = False,
     trace: Annotated[bool, typer.Option("--trace", help="Print every frame as it goes.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Stop when an invariant fails.")] = False,
     json: Json = False,
     **settings: Any,
 ) -> None:
@@ -32,6 +33,7 @@ def run(
                 overwrite=overwrite,
                 log=log,
                 trace=trace,
+                check=check,
                 progress=progress,
                 **settings,
             )

@@ -136,10 +136,10 @@ def paper_rounds(
     in_starts, in_neighbours, sources, targets, degrees = links
     low, per_unit, top, spacing, lowest_x = levels
     nodes, trials = estimates.shape
-    shares, inner = aligned(nodes, trials), aligned(1, trials)[0]
+    shares, spare = aligned(nodes + 3, trials), np.uint32(nodes)  # then zeros and two partial sums
     flat_shares, flat_estimates, flat_keys = shares.ravel(), estimates.ravel(), keys.ravel()
     totals, amounts = np.empty(nodes), np.empty(len(weights))
-    rows, one = watch.rows, np.uint32(1)
+    rows, three = watch.rows, np.uint32(3)
     for step in range(len(gammas)):
         gamma, alpha = gammas[step], alphas[step]
         offset = np.uint64(first + step + 1) * INCREMENT
@@ -168,22 +168,24 @@ def paper_rounds(
                         )
             for i in range(nodes):
                 degree, shift = degrees[i], lowest_x * balances[i]
+                # The fewer passes over the trials the better: the last one takes three links and
+                # updates too. Where links run out, the spare row of zeros stands in.
                 link, end = in_starts[i], in_starts[i + 1]
-                if (end - link) % 2:
-                    j = in_neighbours[link]
+                carried: Any = spare
+                while link + 3 < end:
+                    a, b, c = in_neighbours[link], in_neighbours[link + 1], in_neighbours[link + 2]
+                    into = np.uint32(spare + 1 if carried != spare + 1 else spare + 2)
                     for t in range(trials):
-                        inner[t] = shares[j, t] - degree * shares[i, t]
-                    link += one
-                else:
-                    for t in range(trials):
-                        inner[t] = -degree * shares[i, t]
-                while link < end:  # two links a pass halves the loads and stores of `inner`
-                    j, other = in_neighbours[link], in_neighbours[link + one]
-                    for t in range(trials):
-                        inner[t] += shares[j, t] + shares[other, t]
-                    link += one + one
+                        shares[into, t] = (
+                            shares[carried, t] + shares[a, t] + shares[b, t] + shares[c, t]
+                        )
+                    link, carried = link + three, into
+                a = in_neighbours[link] if link < end else spare
+                b = in_neighbours[link + 1] if link + 1 < end else spare
+                c = in_neighbours[link + 2] if link + 2 < end else spare
                 for t in range(trials):
-                    estimates[i, t] += alpha * (spacing * inner[t] + shift)
+                    heard = shares[carried, t] + shares[a, t] + shares[b, t] + shares[c, t]
+                    estimates[i, t] += alpha * (spacing * (heard - degree * shares[i, t]) + shift)
 
         # Balancing draws nothing, so one copy serves every trial.
         senders = 0

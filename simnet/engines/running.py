@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any
 
 from agents.node import ProtocolError
+from simnet.debugging.watched import WatchedEngine
 from simnet.engines.fast_engine import FastEngine, refuse_if
 from simnet.engines.interrupts import deferred_interrupt
 from simnet.engines.simpy_engine import SimpyEngine
 from simnet.errors import InputError
 from simnet.records import folder as files
 from simnet.records.result import Outcome, Result
-from simnet.records.writing import write_record
+from simnet.records.writing import write_record, write_rerun_files
 from simnet.scenario.files import scenario_from
 from simnet.scenario.protocols import BUILT_IN
 from simnet.scenario.setup import Setup, resolve
@@ -45,6 +46,7 @@ def run(
     overwrite: bool = False,
     log: bool = False,
     trace: bool = False,
+    check: bool = False,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Result:
@@ -53,22 +55,25 @@ def run(
     `source` is a NetworkX graph, a generator such as "ring:8", a `Scenario`, a scenario file, a
     bundled name or a run record. `settings` are scenario keys, and override the source's.
     `out` is a folder for the run record, `log` puts every frame in it, and `trace` prints every
-    frame to standard error.
+    frame to standard error. `check` raises `ProtocolError` when an invariant first fails.
     """
     folder = None if out is None else Path(out)
     if folder is not None:
         files.refuse_occupied(folder, overwrite)
     elif log:
         raise InputError("--log writes into a run record; add --out DIR, or use --trace")
-    setup = resolve(scenario_from(source, settings))
+    setup = setup_for(source, settings)
     engine: Engine
     if setup.scenario.engine == "fast":
         refuse_if("a frame log (--log, --trace)" if log or trace else None)
+        refuse_if("live checks (--check)" if check else None)
         engine = FastEngine(setup)
     else:
-        engine = SimpyEngine(setup)
+        engine = WatchedEngine(setup, check=True) if check else SimpyEngine(setup)
     if folder is not None:
         files.claim_record_folder(folder, overwrite)
+        if log:  # so that the log of a killed run can still be replayed
+            write_rerun_files(result_of(setup, engine.outcome(), "rounds"), folder)
 
     failure: ProtocolError | None = None
     with deferred_interrupt() as interrupt:
@@ -97,6 +102,10 @@ def run(
     if interrupt.is_set() or stop == "interrupted":
         raise Interrupted(result)
     return result
+
+
+def setup_for(source: Any, settings: dict[str, Any]) -> Setup:
+    return resolve(scenario_from(source, settings))
 
 
 def drive(

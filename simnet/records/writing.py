@@ -24,11 +24,14 @@ def summary_json(result: Result) -> str:
     return json.dumps(result.summary, indent=2, allow_nan=False)
 
 
-def write_record(result: Result, folder: Path) -> None:
-    network, outcome = result._network, result._outcome
-    inputs = write_inputs(folder, network, result._values)
+def write_rerun_files(result: Result, folder: Path) -> None:
+    inputs = write_inputs(folder, result._network, result._values)
     write_scenario(folder / files.SCENARIO, result.scenario, result._protocol_name, inputs)
 
+
+def write_record(result: Result, folder: Path) -> None:
+    network, outcome = result._network, result._outcome
+    write_rerun_files(result, folder)
     labels, count = list(map(label_cell, network.labels)), network.node_count
     state = (number_cells(c, count) for c in (result._values, outcome.estimates, outcome.balances))
     nodes = zip(labels, *state, strict=True)

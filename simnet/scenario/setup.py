@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -37,6 +37,10 @@ class Setup:
     protocol: type[Protocol]
     parameters: Any
     notes: tuple[str, ...]
+
+    def with_scenario(self, scenario: Scenario) -> "Setup":
+        """For a change that leaves the network, values, protocol and parameters as they are."""
+        return replace(self, scenario=scenario)
 
     @cached_property
     def layout(self) -> Layout:

@@ -1,8 +1,8 @@
 """A batch: some trials on one network. It is what a worker runs, and what a killed sweep keeps."""
 
-import dataclasses
 import threading
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from simnet.scenario.setup import Setup
 _MARKS = (10, 11, 13, 14, 16, 18, 20, 22, 25, 28, 32, 35, 40, 45, 50, 56, 63, 70, 80, 90)
 
 
+@lru_cache
 def marked_rounds(last: int) -> Rounds:
     """Log-spaced rounds, with 0, each power of ten and the last."""
     decades = (mark * 10**power for power in range(len(str(last))) for mark in _MARKS)
@@ -76,9 +77,7 @@ def run_batch(setup: Setup, trials: range, cancelled: threading.Event | None = N
         return figures
     for row, trial in enumerate(trials):
         try:
-            engine = SimpyEngine(
-                dataclasses.replace(setup, scenario=setup.scenario.replace(trial=trial))
-            )
+            engine = SimpyEngine(setup.with_scenario(setup.scenario.replace(trial=trial)))
             engine.advance(setup.scenario.rounds)
         except ProtocolError as error:
             figures.errors[row] = str(error)

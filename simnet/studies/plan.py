@@ -85,10 +85,11 @@ def prepare(scenario: Scenario, varied: dict[str, Any]) -> Setting:
         values = read_values(scenario.values, labels, {}, column, encoding, [])
         scenario = scenario.replace(values=values)
     setup = resolve(scenario)
-    scenario = scenario.replace(protocol=setup.protocol, parameters=scenario.parameters)
     why_not_fast = obstacle(setup)
-    if "engine" not in scenario.model_fields_set:
-        scenario = scenario.replace(engine="simpy" if why_not_fast else "fast")
+    engine = "simpy" if why_not_fast else "fast"
+    if "engine" in scenario.model_fields_set:
+        engine = scenario.engine
+    scenario = scenario.replace(protocol=setup.protocol, engine=engine)
     if scenario.engine == "fast":
         refuse_if(why_not_fast)
     if scenario.engine == "simpy" or scenario.link:
@@ -96,7 +97,7 @@ def prepare(scenario: Scenario, varied: dict[str, Any]) -> Setting:
     shown = {key: _as_cell(value) for key, value in varied.items()}
     if "protocol" in shown:
         shown["protocol"] = setup.protocol_name
-    return Setting(shown, dataclasses.replace(setup, scenario=scenario), why_not_fast)
+    return Setting(shown, setup.with_scenario(scenario), why_not_fast)
 
 
 def _as_cell(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 import os
 import shlex
 from dataclasses import dataclass, field
@@ -13,6 +14,7 @@ import numpy as np
 from simnet.errors import InputError
 from simnet.inputs.cells import unguarded
 from simnet.inputs.exact import damaged
+from simnet.network.network import Floats
 from simnet.records import folder as files
 from simnet.records.result import Result
 from simnet.records.tables import write_rows
@@ -94,6 +96,13 @@ def _number(value: float) -> float | None:
     return None if value != value else value
 
 
+def _quantile(sorted_rows: Floats, share: float) -> Floats:
+    """As np.quantile, which would sort again, and turns an infinite trial into NaN."""
+    place = share * (sorted_rows.shape[1] - 1)
+    below, above = sorted_rows[:, math.floor(place)], sorted_rows[:, math.ceil(place)]
+    return np.where(below == above, below, below + (above - below) * (place % 1))
+
+
 def curve_rows(setting: Setting, figures: Figures) -> list[Row]:
     marks = marked_rounds(setting.scenario.rounds)
     finished = figures.curves[[not error for error in figures.errors]]
@@ -103,7 +112,7 @@ def curve_rows(setting: Setting, figures: Figures) -> list[Row]:
             np.sort(finished[:, column].T) if len(finished) else np.full((len(marks), 1), np.nan)
         )
         with np.errstate(all="ignore"):
-            statistics = by_mark.mean(axis=1), *np.quantile(by_mark, [0.5, 0.05, 0.95], axis=1)
+            statistics = by_mark.mean(axis=1), *(_quantile(by_mark, q) for q in (0.5, 0.05, 0.95))
         for name, values in zip(_STATISTICS, statistics, strict=True):
             for row, value in zip(rows, values.tolist(), strict=True):
                 row[f"{metric}_{name}"] = _number(value)

@@ -33,6 +33,12 @@ def _run_packed(packed: bytes) -> Figures:
     return run_batch(*cloudpickle.loads(packed))
 
 
+def _run_here(setup: Setup, trials: range) -> "Future[Figures]":
+    future: Future[Figures] = Future()
+    future.set_result(run_batch(setup, trials))
+    return future
+
+
 def _shipping_to(executor: Executor) -> Callable[[Setup, range], "Future[Figures]"]:
     # cloudpickle sends a user's protocol as code, so a worker needs no copy of its file.
     return lambda setup, trials: executor.submit(_run_packed, cloudpickle.dumps((setup, trials)))
@@ -41,7 +47,10 @@ def _shipping_to(executor: Executor) -> Callable[[Setup, range], "Future[Figures
 @contextlib.contextmanager
 def local_pool(workers: int, all_fast: bool) -> Iterator[Pool]:
     """Compiled loops release the GIL, so threads serve them. SimPy needs processes."""
-    if all_fast or workers == 1:
+    if workers == 1:
+        yield Pool(_run_here, 1)
+        return
+    if all_fast:
         cancelled, threads = threading.Event(), ThreadPoolExecutor(workers)
         try:
             yield Pool(
@@ -50,7 +59,7 @@ def local_pool(workers: int, all_fast: bool) -> Iterator[Pool]:
             )
         finally:
             cancelled.set()
-            threads.shutdown(wait=all_fast, cancel_futures=True)
+            threads.shutdown(cancel_futures=True)
         return
     import loky  # unlike multiprocessing, it needs no `if __name__ == "__main__"` in a script
 

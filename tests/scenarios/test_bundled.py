@@ -26,3 +26,17 @@ def test_the_slow_link_sets_the_pace_and_changes_no_bit():
 @pytest.mark.parametrize(("script", "words"), [("own_graph", "is 0.4000"), ("step_sizes", "0.02 ")])
 def test_scripts_run(script, words):
     assert words in in_new_process(sys.executable, "-m", f"scenarios.{script}").stdout
+
+
+def test_one_lost_frame_shifts_the_average_for_good():
+    # In round 2, α = 1/3 and the weight of a → b is 1.5, so b misses 0.5 of the four nodes' total.
+    early, late = (simnet.run("lost-frame", rounds=rounds).summary for rounds in (3, 2000))
+    assert [early["drift"], late["drift"]] == pytest.approx([-0.5 / 4] * 2)
+    assert (late["lost"], late["belief_gap"]) == (1, 0)
+
+
+def test_the_planted_bug_is_caught_by_its_invariants_and_by_the_true_protocol():
+    simnet.run("planted-bug", rounds=20, log=True, out="r")
+    violation = simnet.verify("r").violation
+    assert (violation.round, violation.rule) == (0, "the sum of the estimates is conserved")
+    assert "should have sent" in simnet.verify("r", protocol="consensus").violation.detail

@@ -1,0 +1,167 @@
+"""The commands `log`, `explain`, `verify` and `diff`."""
+
+import dataclasses
+import json as json_text
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import simnet
+from simnet.cli.options import Json, comma_separated, span
+from simnet.cli.output import figure, print_notes, print_table, progress_bar, say
+from simnet.errors import counted, printable, shortened
+
+Record = Annotated[
+    Path, typer.Argument(metavar="RECORD", help="A folder that `simnet run --out` wrote.")
+]
+Protocol = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="The protocol to replay with. A record of outside code needs it."
+    ),
+]
+_MOST_NODES_SHOWN = 20
+
+
+def _print_json(report: Any) -> None:
+    import orjson
+
+    text = orjson.dumps(dataclasses.asdict(report), default=str, option=orjson.OPT_NON_STR_KEYS)
+    print(json_text.dumps(orjson.loads(text), indent=2))
+
+
+def log(
+    record: Record,
+    node: Annotated[
+        str | None, typer.Option(metavar="N", help="Frames from or to this node.")
+    ] = None,
+    link: Annotated[
+        str | None, typer.Option(metavar="SRC,DST", help="Frames on this link.")
+    ] = None,
+    rounds: Annotated[
+        str | None, typer.Option(metavar="A:B", help="Rounds A to B, or just A.")
+    ] = None,
+    fate: Annotated[
+        str | None, typer.Option(metavar="F,G", help="delivered, lost, late or corrupted.")
+    ] = None,
+    json: Annotated[bool, typer.Option("--json", help="Print JSON lines.")] = False,
+) -> None:
+    """Show a record's frames."""
+    from simnet.observers.frame_log import bits_text, fate_text, fields_text
+
+    ends = comma_separated(link or "")
+    if link is not None and len(ends) != 2:
+        raise simnet.InputError(f"cannot read --link {link!r}; write it as SRC,DST")
+    entries = simnet.read_log(
+        record,
+        node=node,
+        link=(ends[0], ends[1]) if ends else None,
+        rounds=span(rounds) if rounds else None,
+        fates=comma_separated(fate or ""),
+        on_note=lambda note: print_notes([note]),
+    )
+    layout, count = "{:>6}  {:>11}  {:<16}  {:<5}  {:<12}  {}", 0
+    for count, entry in enumerate(entries, 1):
+        if json:
+            print(json_text.dumps(entry))
+            continue
+        if count == 1:
+            print(layout.format("round", "time", "link", "bits", "fields", "fate"))
+        cells = entry["round"], f"{entry['time']:.6f}", f"{entry['src']} → {entry['dst']}"
+        content = bits_text(entry["bits"]), fields_text(entry["fields"]), fate_text(entry)
+        print(printable(layout.format(*cells, *content)))
+    sys.stdout.flush()
+    if not count:
+        print_notes(["No frame matches."])
+
+
+def explain(
+    record: Record,
+    node: Annotated[str, typer.Option(metavar="N", help="The node's label.")],
+    round: Annotated[int, typer.Option(metavar="K", help="The round, counted from 0.")],
+    protocol: Protocol = None,
+    json: Json = False,
+) -> None:
+    """Show what one node knew, sent, heard and did in one round."""
+    explanation = simnet.explain(record, node, round, protocol=protocol)
+    print_notes(explanation.notes)
+    if json:
+        _print_json(explanation)
+        return
+    say(f"Node {node}, round {round}", "bold")
+    for title, lines in explanation.sections().items():
+        say(title, "bold")
+        for line in lines:
+            say(f"  {line}")
+
+
+def verify(record: Record, protocol: Protocol = None, json: Json = False) -> None:
+    """Replay a record, and name the first frame or invariant that fails."""
+    with progress_bar("rounds") as progress:
+        verdict = simnet.verify(record, protocol=protocol, progress=progress)
+    print_notes(verdict.notes)
+    if json:
+        _print_json(verdict)
+    elif verdict:
+        checked = counted(verdict.frames, "frame"), counted(len(verdict.rules), "invariant")
+        say(
+            f"OK: {' and '.join(checked)} checked over {counted(verdict.rounds, 'round')}.",
+            "green",
+        )
+    else:
+        say(f"FAILED: {verdict.violation}.", "red")
+    raise typer.Exit(0 if verdict else 1)
+
+
+def diff(
+    first: Annotated[Path, typer.Argument(metavar="A", help="A record with a log.")],
+    second: Annotated[Path, typer.Argument(metavar="B", help="Another.")],
+    json: Json = False,
+) -> None:
+    """Find the first frame at which two records part, and how the difference spreads."""
+    found = simnet.diff(first, second)
+    print_notes(found.notes)
+    if json:
+        _print_json(found)
+    else:
+        _print_difference(found, (first, second))
+    raise typer.Exit(1 if found else 0)
+
+
+def _print_difference(found: "simnet.Difference", names: tuple[Path, Path]) -> None:
+    from simnet.observers.frame_log import bits_text, fate_text, fields_text
+
+    for key, values in found.settings.items():
+        say(f"{key}: {' against '.join(shortened(str(value or 'none'), 70) for value in values)}")
+    if found.first is None:
+        say(f"All {found.frames_compared:,} frames are the same.", "bold")
+    else:
+        place = found.first[0] or found.first[1] or {}
+        say(
+            f"They part in round {place['round']}, on link {place['src']} → {place['dst']}:", "bold"
+        )
+        for name, entry in zip(names, found.first, strict=True):
+            frame = (
+                entry
+                and f"{bits_text(entry['bits'])} ({fields_text(entry['fields'])}), {fate_text(entry)}"
+            )
+            say(f"  {name}: {frame or 'no frame'}")
+        say(f"{found.frames_differing:,} of {found.frames_compared:,} frames differ.")
+    if found.weights_differing:
+        say(f"Final weights differ on {counted(found.weights_differing, 'link')}.")
+    nodes = list(found.heard | found.sent | found.estimates)
+    rows = [
+        [
+            node,
+            *(str(r.get(node, "never")) for r in (found.heard, found.sent)),
+            figure(found.estimates.get(node)),
+        ]
+        for node in nodes[:_MOST_NODES_SHOWN]
+    ]
+    if rows:
+        header = ("node", "first hears otherwise", "first sends otherwise", "final estimate, B − A")
+        print_table(header, rows, numbers_from=1)
+    if nodes[_MOST_NODES_SHOWN:]:
+        say(f"… and {len(nodes) - _MOST_NODES_SHOWN:,} more nodes; --json lists them all.")

@@ -1,0 +1,132 @@
+"""`simnet.explain`: one node in one round. The viewer tells its rounds through this too."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import orjson
+
+from agents.invariants import Round
+from agents.node import blame
+from channels.frame import Frame
+from channels.medium import Transit
+from simnet.debugging.frames import Entry, read_log
+from simnet.debugging.replay import replay_setup
+from simnet.debugging.watched import WatchedEngine
+from simnet.engines.links import require_node
+from simnet.errors import InputError, some
+from simnet.observers.frame_log import bits_text, entry_of, fate_text, fields_text
+from simnet.records import folder as files
+from simnet.records.reading import RecordPath, read_summary
+
+#: Why a node sent what it did, and how it updated.
+Workings = tuple[list[str], list[str]]
+
+
+def value_text(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{key}: {value_text(item)}" for key, item in value.items()) or "none"
+    return f"{value:.10g}" if isinstance(value, float | Real) else str(value)
+
+
+def step_with_workings(
+    engine: WatchedEngine, labels: Collection[str]
+) -> tuple[Round, dict[str, Workings]]:
+    """Run a round, asking these nodes' protocols to explain it between sending and receiving."""
+    k, workings = engine.round, {}
+
+    def ask(transits: list[Transit]) -> None:
+        inboxes: dict[str, dict[str, Frame]] = defaultdict(dict)
+        for transit in transits:
+            if transit.received is not None:
+                inboxes[transit.target][transit.source] = transit.received
+        for label in labels:
+            node = engine.nodes[label]
+            try:
+                workings[label] = (
+                    list(node.explain_send(k)),
+                    list(node.explain_receive(k, inboxes[label])),
+                )
+            except Exception as error:
+                raise blame(f"node {label}", f"while explaining round {k}", error) from error
+
+    engine.medium.taps.append(ask)
+    try:
+        step = engine.step()
+    finally:
+        engine.medium.taps.remove(ask)
+    for label, (_, update) in workings.items():
+        if not update:  # the protocol gives no formulas, so say what changed
+            before, after = step.before[label], step.after[label]
+            changes = ((name, value_text(before[name]), value_text(after[name])) for name in after)
+            update += [f"{name}: {old} → {new}" for name, old, new in changes if old != new]
+    return step, workings
+
+
+@dataclass
+class Explanation:
+    """`sent` and `heard` are frames as the log has them. `str` gives the whole as text."""
+
+    node: str
+    round: int
+    before: Mapping[str, Any]
+    sent: list[Entry]
+    why: list[str]
+    heard: list[Entry]
+    update: list[str]
+    after: Mapping[str, Any]
+    notes: list[str] = field(default_factory=list)
+
+    def sections(self) -> dict[str, list[str]]:
+        targets = defaultdict(list)
+        for entry in self.sent:
+            targets[_frame_text(entry)].append(entry["dst"])
+        sent = [f"to {some(nodes, 12)}: {frame}" for frame, nodes in targets.items()]
+        heard = [f"from {entry['src']}: {_frame_text(entry)}" for entry in self.heard]
+        before, after = (
+            [f"{name} = {value_text(value)}" for name, value in state.items()]
+            for state in (self.before, self.after)
+        )
+        return {
+            "Before": before,
+            "Sent": [*(sent or ["nothing"]), *self.why],
+            "Heard": heard or ["nothing"],
+            "Update": self.update or ["no change"],
+            "After": after,
+        }
+
+    def __str__(self) -> str:
+        parts = ("\n  ".join([title, *lines]) for title, lines in self.sections().items())
+        return "\n".join([f"Node {self.node}, round {self.round}", *parts])
+
+
+def _frame_text(entry: Entry) -> str:
+    fate = "" if entry["fate"] == "delivered" else f", {fate_text(entry)}"
+    return f"{bits_text(entry['bits'])} ({fields_text(entry['fields'])}){fate}"
+
+
+def explain(record: RecordPath, node: object, round: int, *, protocol: Any = None) -> Explanation:
+    """What a node knew, sent, heard and did in a round. The record needs no log."""
+    setup, label, folder = replay_setup(record, protocol), str(node), Path(record)
+    require_node(label, setup.network.labels)
+    has_summary = (folder / files.SUMMARY).exists()
+    rounds = read_summary(folder).get("rounds", 0) if has_summary else setup.scenario.rounds
+    if not 0 <= round < rounds:
+        raise InputError(f"there is no round {round}; the record has {rounds:,}, counted from 0")
+    engine = WatchedEngine(setup)
+    engine.skip_to(round)
+    step, workings = step_with_workings(engine, [label])
+    frames = [entry_of(frame) for frame in step.frames if label in (frame.source, frame.target)]
+    notes: list[str] = []
+    if (folder / files.LOG).exists():
+        logged = list(read_log(folder, node=label, rounds=(round, round), on_note=notes.append))
+        if logged != orjson.loads(orjson.dumps(frames)):
+            notes.append("Warning: the log differs from this replay; `simnet verify` finds where.")
+    sent, heard = ([entry for entry in frames if entry[end] == label] for end in ("src", "dst"))
+    why, update = workings[label]
+    return Explanation(
+        label, round, step.before[label], sent, why, heard, update, step.after[label], notes
+    )

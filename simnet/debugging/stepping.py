@@ -1,0 +1,65 @@
+"""Running a scenario a round at a time from Python."""
+
+from collections.abc import Callable, Hashable
+from typing import Any
+
+from agents.invariants import Round
+from simnet.debugging.watched import WatchedEngine, state_of
+from simnet.engines.fast_engine import refuse_if
+from simnet.engines.links import require_node
+from simnet.engines.running import result_of, setup_for
+from simnet.records.result import Result
+
+
+class Simulation:
+    """A SimPy run that waits for you. Arguments are as for `run`."""
+
+    def __init__(self, source: Any = None, /, *, check: bool = False, **settings: Any) -> None:
+        refuse_if("stepping" if settings.get("engine") == "fast" else None)
+        self._setup = setup_for(source, settings | {"engine": "simpy"})
+        self._engine = WatchedEngine(self._setup, check=check)
+        self._labels = {node: text for text, node in self._setup.originals.items()}
+
+    @property
+    def round(self) -> int:
+        """The number of rounds done, which is also the number of the next."""
+        return self._engine.round
+
+    @property
+    def imbalance(self) -> float:
+        """NaN for a protocol with no weights."""
+        return self._engine.observer.figures()[0]
+
+    @property
+    def mse(self) -> float:
+        """NaN for a protocol with no estimates."""
+        return self._engine.observer.figures()[1]
+
+    def node(self, label: Hashable) -> dict[str, Any]:
+        """A copy of the state that the node's protocol declares."""
+        text = self._labels.get(label, str(label))
+        require_node(text, self._setup.network.labels)
+        return state_of(self._engine.nodes[text])
+
+    def step(self) -> Round:
+        """Run one round; return its frames, and every node's state before and after it."""
+        return self._engine.step()
+
+    def run_until(
+        self, condition: Callable[["Simulation"], object], limit: int | None = None
+    ) -> bool:
+        """Step until the condition holds; return False if round `limit` comes first.
+
+        The default limit is the scenario's `rounds`.
+        """
+        last = self._setup.scenario.rounds if limit is None else limit
+        while not condition(self):
+            if self.round >= last:
+                return False
+            self.step()
+        return True
+
+    def result(self) -> Result:
+        """The run so far. Stepping can go on afterwards."""
+        scenario = self._setup.scenario.replace(rounds=self.round, tolerance=None)
+        return result_of(self._setup.with_scenario(scenario), self._engine.outcome(), "rounds")

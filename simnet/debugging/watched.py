@@ -1,0 +1,130 @@
+"""An engine that shows each round whole, and can hold it to the protocol's invariants."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from agents.invariants import Round
+from agents.node import ProtocolError, blame
+from agents.protocol import Protocol
+from channels.medium import Transit
+from simnet.engines.simpy_engine import SimpyEngine
+from simnet.scenario.setup import Setup
+
+_PLAIN = frozenset({float, int, bool, str, type(None)})
+
+
+def _frozen(value: Any) -> Any:
+    if type(value) is dict and _PLAIN.issuperset(map(type, value.values())):
+        return value.copy()
+    return copy.deepcopy(value)
+
+
+def state_of(node: Protocol) -> dict[str, Any]:
+    """A copy of the node's declared state. What it has not set yet is None."""
+    state = {}
+    for name in node.state:
+        value = getattr(node, name, None)
+        state[name] = value if type(value) in _PLAIN else _frozen(value)
+    return state
+
+
+@dataclass(frozen=True)
+class Violation:
+    """The first thing that went wrong."""
+
+    round: int
+    rule: str
+    detail: str
+    #: The source and target of the frame at fault, if one frame is.
+    link: tuple[str, str] | None = None
+
+    def __str__(self) -> str:
+        where = f", link {self.link[0]} → {self.link[1]}" if self.link else ""
+        return f'round {self.round}{where} breaks the rule "{self.rule}": {self.detail}'
+
+
+class WatchedEngine(SimpyEngine):
+    def __init__(self, setup: Setup, *, check: bool = False) -> None:
+        super().__init__(setup)
+        self.setup, self._check = setup, check
+        self.frames: list[Transit] = []
+        self.states = self._states()
+        self.medium.taps.append(self._keep_frames)
+
+    def _keep_frames(self, transits: list[Transit]) -> None:
+        self.frames = transits
+
+    def _states(self) -> dict[str, dict[str, Any]]:
+        return {label: state_of(node) for label, node in self.nodes.items()}
+
+    def step(self) -> Round:
+        k, before = self.round, self.states
+        self._barrier.run_round()
+        self.observer.read(self.env.now)
+        self.states = self._states()
+        step = Round(k, before, self.states, self.frames, self.setup.parameters, self.setup.range)
+        if self._check and (violation := self.violation_in(step)):
+            raise ProtocolError(str(violation))
+        return step
+
+    def advance(self, rounds: int) -> None:
+        for _ in range(rounds):
+            if not self.reached_tolerance:
+                self.step()
+
+    def skip_to(self, k: int) -> None:
+        """Go to the start of round k without watching."""
+        while self.round < k:
+            self._barrier.run_round()
+            self.observer.read(self.env.now)
+        self.states = self._states()
+
+    def violation_in(self, step: Round) -> Violation | None:
+        for rule, invariant in self.setup.protocol.invariants.items():
+            try:
+                detail = invariant(step)
+            except Exception as error:
+                raise blame(f'the invariant "{rule}"', f"in round {step.number}", error) from error
+            if detail:
+                return _with_culprit(Violation(step.number, rule, str(detail)), step, self.setup)
+        return None
+
+
+def _with_culprit(violation: Violation, step: Round, setup: Setup) -> Violation:
+    """Blame the first faulty frame that breaks the rule even if all the others arrive intact.
+
+    Many faults are harmless: a lost frame matters only if it would have changed its receiver.
+    """
+    faulty = [frame for frame in step.frames if frame.cause]
+    if not faulty:
+        return replace(
+            violation, detail=f"{violation.detail}. Every frame of the round arrived intact"
+        )
+    engine, waiting = WatchedEngine(setup), dict[str, Protocol]()
+    engine.skip_to(step.number)
+    engine.medium.taps.append(lambda _: waiting.update(copy.deepcopy(engine.nodes)))
+    engine.step()
+    inboxes: dict[str, dict[str, Any]] = {label: {} for label in waiting}
+    for frame in step.frames:
+        inboxes[frame.target][frame.source] = frame.sent
+
+    def after(label: str, inbox: Mapping[str, Any]) -> dict[str, Any]:
+        node = copy.deepcopy(waiting[label])
+        node.receive(step.number, {j: frame for j, frame in inbox.items() if frame is not None})
+        return state_of(node)
+
+    invariant = setup.protocol.invariants[violation.rule]
+    intact = {label: after(label, inbox) for label, inbox in inboxes.items()}
+    if invariant(replace(step, after=intact)):
+        return replace(
+            violation, detail=f"{violation.detail}. It would without this round's faults too"
+        )
+    for frame in faulty:
+        alone = after(frame.target, inboxes[frame.target] | {frame.source: frame.received})
+        if invariant(replace(step, after=intact | {frame.target: alone})):
+            fate = f"its frame {frame.sent.bits.to01()} was {frame.fate} ({frame.cause})"
+            detail = f"{fate}, and {violation.detail}"
+            return replace(violation, detail=detail, link=(frame.source, frame.target))
+    return replace(violation, detail=f"{violation.detail}, through {len(faulty)} faults together")
