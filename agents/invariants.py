@@ -26,19 +26,22 @@ class Round:
 Invariant = Callable[[Round], str | None]
 
 
-def conserved(name: str, tolerance: float = 1e-12) -> Invariant:
+def conserved(name: str, tolerance: float = 1e-12, beside: str | None = None) -> Invariant:
     """The rule that a round leaves the sum of `name` over all nodes as it was.
 
-    Rounding is allowed for: `tolerance` is relative to the magnitudes summed and the range.
+    Rounding is allowed for: `tolerance` is relative to the magnitudes summed, the range, and the
+    state named by `beside`, for a protocol that adds and takes away numbers larger than `name`.
     """
 
     def check(step: Round) -> str | None:
         before = [state[name] for state in step.before.values()]
         after = [state[name] for state in step.after.values()]
         change = sum(after) - sum(before)
-        slack = tolerance * sum(map(abs, (*before, *after, *step.range)))
+        others = [state[beside] for state in step.after.values()] if beside else []
+        slack = tolerance * sum(map(abs, (*before, *after, *others, *step.range)))
         if abs(change) <= slack < math.inf:
             return None
-        return f"the nodes' total {name} went from {sum(before):.12g} to {sum(after):.12g} ({change:+.3g})"
+        sums = f"from {sum(before):.12g} to {sum(after):.12g}"
+        return f"the nodes' total {name} went {sums} ({change:+.3g})"
 
     return check

@@ -43,12 +43,16 @@ def blame(who: str, when: str, error: BaseException) -> ProtocolError:
     if isinstance(error, ChannelError):
         failure = ProtocolError(f"{who} broke a rule {when}: {error}")
     else:
-        calls = traceback.extract_tb(error.__traceback__)
         medium = Path(channels.__file__).parent
-        last = next(call for call in reversed(calls) if Path(call.filename).parent != medium)
+        # A protocol sent to a worker has lost its code's file name, but not its module's.
+        calls = [
+            (Path(frame.f_globals.get("__file__", "<input>")), line, frame.f_code.co_name)
+            for frame, line in traceback.walk_tb(error.__traceback__)
+        ]
+        path, line, function = next(call for call in reversed(calls) if call[0].parent != medium)
         failure = ProtocolError(
             f"{who} raised {type(error).__name__} {when}: {error} "
-            f"({Path(last.filename).name}, line {last.lineno}, in {last.name})"
+            f"({path.name}, line {line}, in {function})"
         )
     failure.__cause__ = error
     return failure

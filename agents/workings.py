@@ -8,6 +8,7 @@ from agents.protocol import Inbox
 if TYPE_CHECKING:
     from agents.balance import Balance
     from agents.consensus import Consensus
+    from agents.dithered import Dithered
 
 _MOST_TERMS = 6
 
@@ -26,7 +27,7 @@ def why_n(node: "Balance") -> list[str]:
     return [f"n = {node.n}, because b = {node.balance:.6g} {relation} {times}{share}"]
 
 
-def why_x(node: "Consensus", k: int) -> list[str]:
+def why_x(node: "Consensus | Dithered", k: int) -> list[str]:
     quantizer, draw = node.quantizer, node.node.random.uniform(k)
     place = (node.estimate - quantizer.low) * quantizer.levels_per_unit
     meaning = f"x = {node.x} (meaning {quantizer.low + node.x * quantizer.spacing:.6g})"

@@ -19,7 +19,7 @@ from benchmarks.simpy_engine import hundred_nodes, six_nodes
 TRIALS, ROUNDS = 100, 10_000
 
 
-def batched_numpy(graph):
+def batched_numpy(graph, rounds):
     """One matrix product a round for all trials, balancing once, with NumPy's own generator."""
     links = nx.to_numpy_array(graph).T
     draws = np.random.default_rng(0)
@@ -27,7 +27,7 @@ def batched_numpy(graph):
     balances = links.sum(axis=1) - degrees
     mixing = links - np.diag(degrees)
     y = draws.random((len(links), TRIALS))
-    for k in range(ROUNDS):
+    for k in range(rounds):
         gamma = 2.0 ** -((k + 1).bit_length() - 1)
         x = draws.random(y.shape) < y
         y += mixing @ (weights[:, None] * x) / (k + 1)
@@ -47,14 +47,17 @@ def vector_multiplications():
 
 def measure():
     cores = os.sched_getaffinity(0)
-    for graph, target in ((six_nodes(), 20), (hundred_nodes(), 6)):
-        sweep = partial(simnet.sweep, graph, trials=TRIALS, rounds=ROUNDS, workers=1)
+    # Setting a sweep up takes a few milliseconds, which is much of a short one on six nodes.
+    cases = (six_nodes(), 10 * ROUNDS, 20), (six_nodes(), ROUNDS, 20), (hundred_nodes(), ROUNDS, 6)
+    for graph, rounds, target in cases:
+        sweep = partial(simnet.sweep, graph, trials=TRIALS, rounds=rounds, workers=1)
         os.sched_setaffinity(0, {min(cores)})
         with threadpool_limits(1):
-            baseline, ours = best_seconds(partial(batched_numpy, graph), sweep)
+            baseline, ours = best_seconds(partial(batched_numpy, graph, rounds), sweep)
         os.sched_setaffinity(0, cores)
-        rate = f"{graph.number_of_edges() * TRIALS * ROUNDS / ours:.2g} frames/s"
-        yield Finding(f"{len(graph)} nodes, one core", baseline / ours, "× NumPy", rate, target)
+        rate = f"{graph.number_of_edges() * TRIALS * rounds / ours:.2g} frames/s"
+        what = f"{len(graph)} nodes, {rounds:,} rounds, one core"
+        yield Finding(what, baseline / ours, "× NumPy", rate, target)
 
     sweep = partial(simnet.sweep, "ring-chords:100,0.04", graphs=12, trials=TRIALS, rounds=ROUNDS)
     one, two = best_seconds(partial(sweep, workers=1), partial(sweep, workers=2), repeats=3)

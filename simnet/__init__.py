@@ -19,6 +19,7 @@ _EXPORTS = {
     "agents.node": ["ProtocolError"],
     "agents.protocol": ["Inbox", "Protocol"],
     "channels.frame": ["Frame", "Layout"],
+    "simnet.analysis.forecast": ["Forecast", "check"],
     "simnet.debugging.diffing": ["Difference", "diff"],
     "simnet.debugging.explaining": ["Explanation", "explain"],
     "simnet.debugging.frames": ["read_log"],
@@ -30,6 +31,7 @@ _EXPORTS = {
     "simnet.records.result": ["Result"],
     "simnet.scenario.files": ["scenarios"],
     "simnet.scenario.model": ["Scenario"],
+    "simnet.studies.comparing": ["Comparison", "compare"],
     "simnet.studies.results": ["Sweep", "load_sweep"],
     "simnet.studies.sweeping": ["paper", "sweep"],
 }
@@ -45,6 +47,8 @@ if TYPE_CHECKING:
     from agents.protocol import Protocol as Protocol
     from channels.frame import Frame as Frame
     from channels.frame import Layout as Layout
+    from simnet.analysis.forecast import Forecast as Forecast
+    from simnet.analysis.forecast import check as check
     from simnet.debugging.diffing import Difference as Difference
     from simnet.debugging.diffing import diff as diff
     from simnet.debugging.explaining import Explanation as Explanation
@@ -60,6 +64,8 @@ if TYPE_CHECKING:
     from simnet.records.result import Result as Result
     from simnet.scenario.files import scenarios as scenarios
     from simnet.scenario.model import Scenario as Scenario
+    from simnet.studies.comparing import Comparison as Comparison
+    from simnet.studies.comparing import compare as compare
     from simnet.studies.results import Sweep as Sweep
     from simnet.studies.results import load_sweep as load_sweep
     from simnet.studies.sweeping import paper as paper

@@ -1,6 +1,5 @@
 """The command line. It only parses and prints; heavy imports wait until a command runs."""
 
-import os
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -8,7 +7,7 @@ from typing import Annotated
 import typer
 
 import simnet
-from simnet.cli import debugging, running, studies
+from simnet.cli import debugging, planning, running, studies
 from simnet.cli.output import print_error, print_notes
 
 app = typer.Typer(
@@ -19,8 +18,8 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Run": [running.run, running.scenarios],
-    "Study": [studies.sweep, studies.paper],
+    "Run": [running.run, planning.check, running.scenarios],
+    "Study": [studies.sweep, planning.compare, studies.paper],
     "Debug": [debugging.log, debugging.explain, debugging.verify, debugging.diff],
 }
 for _panel, _commands in _COMMANDS.items():
@@ -50,10 +49,10 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="simnet")
-    except SystemExit:
+    except SystemExit as ending:
+        if isinstance(ending.__context__, BrokenPipeError):  # as under `| head`: no failure
+            sys.exit(0)
         raise  # before the clauses below, which import the simulator just to name their errors
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except MemoryError:
         print_error("out of memory; use a smaller network, or --engine fast")
         sys.exit(2)

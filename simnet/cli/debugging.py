@@ -131,7 +131,7 @@ def diff(
 
 
 def _print_difference(found: "simnet.Difference", names: tuple[Path, Path]) -> None:
-    from simnet.observers.frame_log import bits_text, fate_text, fields_text
+    from simnet.observers.frame_log import frame_text
 
     for key, values in found.settings.items():
         say(f"{key}: {' against '.join(shortened(str(value or 'none'), 70) for value in values)}")
@@ -143,10 +143,7 @@ def _print_difference(found: "simnet.Difference", names: tuple[Path, Path]) -> N
             f"They part in round {place['round']}, on link {place['src']} → {place['dst']}:", "bold"
         )
         for name, entry in zip(names, found.first, strict=True):
-            frame = (
-                entry
-                and f"{bits_text(entry['bits'])} ({fields_text(entry['fields'])}), {fate_text(entry)}"
-            )
+            frame = entry and frame_text(entry)
             say(f"  {name}: {frame or 'no frame'}")
         say(f"{found.frames_differing:,} of {found.frames_compared:,} frames differ.")
     if found.weights_differing:

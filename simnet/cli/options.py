@@ -39,6 +39,7 @@ _PANELS: dict[str, dict[str, tuple[Any, str, str]]] = {
     "Protocol": {
         "protocol": (str, "NAME", "A built-in name, or FILE.py:Class. Default: consensus."),
         "set": (list[str], "KEY=VALUE", "A parameter of the protocol. Repeatable."),
+        "tune": (bool, "", "Pick origin, hold and α to suit the graph, range and rounds."),
         "range": (
             tuple[float, float],
             "LO HI",

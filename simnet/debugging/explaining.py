@@ -18,7 +18,7 @@ from simnet.debugging.replay import replay_setup
 from simnet.debugging.watched import WatchedEngine
 from simnet.engines.links import require_node
 from simnet.errors import InputError, some
-from simnet.observers.frame_log import bits_text, entry_of, fate_text, fields_text
+from simnet.observers.frame_log import entry_of, frame_text
 from simnet.records import folder as files
 from simnet.records.reading import RecordPath, read_summary
 
@@ -83,9 +83,9 @@ class Explanation:
     def sections(self) -> dict[str, list[str]]:
         targets = defaultdict(list)
         for entry in self.sent:
-            targets[_frame_text(entry)].append(entry["dst"])
+            targets[frame_text(entry)].append(entry["dst"])
         sent = [f"to {some(nodes, 12)}: {frame}" for frame, nodes in targets.items()]
-        heard = [f"from {entry['src']}: {_frame_text(entry)}" for entry in self.heard]
+        heard = [f"from {entry['src']}: {frame_text(entry)}" for entry in self.heard]
         before, after = (
             [f"{name} = {value_text(value)}" for name, value in state.items()]
             for state in (self.before, self.after)
@@ -101,11 +101,6 @@ class Explanation:
     def __str__(self) -> str:
         parts = ("\n  ".join([title, *lines]) for title, lines in self.sections().items())
         return "\n".join([f"Node {self.node}, round {self.round}", *parts])
-
-
-def _frame_text(entry: Entry) -> str:
-    fate = "" if entry["fate"] == "delivered" else f", {fate_text(entry)}"
-    return f"{bits_text(entry['bits'])} ({fields_text(entry['fields'])}){fate}"
 
 
 def explain(record: RecordPath, node: object, round: int, *, protocol: Any = None) -> Explanation:

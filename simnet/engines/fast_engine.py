@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.balance import Balance
 from agents.consensus import Consensus
+from agents.delta_push_sum import DeltaPushSum
 from channels.channel import Meter
 from channels.medium import FATES
 from channels.timing import Timing
@@ -21,7 +22,7 @@ from simnet.scenario.setup import Setup
 if TYPE_CHECKING:
     from simnet.engines.trials import Trials
 
-_COMPILED = {Balance: "PaperTrials", Consensus: "PaperTrials"}
+_COMPILED = {Balance: "PaperTrials", Consensus: "PaperTrials", DeltaPushSum: "DeltaTrials"}
 
 
 def obstacle(setup: Setup) -> str | None:
@@ -40,7 +41,7 @@ def refuse_if(cannot: str | None) -> None:
 def compiled_trials(setup: Setup, numbers: Sequence[int], values: Floats | None = None) -> "Trials":
     from simnet.engines import trials  # imports Numba
 
-    kind: type[Trials] = getattr(trials, _COMPILED[setup.protocol])  # type: ignore[index]
+    kind: type[Trials] = getattr(trials, _COMPILED[setup.protocol])
     return kind(setup, numbers, values)
 
 

@@ -12,6 +12,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from agents.delta_push_sum import GAIN, GROW, SHRINK, SMALLEST_STEP
 from channels.keyed import FIRST_MULTIPLIER, INCREMENT, SECOND_MULTIPLIER, Keys
 from simnet.network.network import Floats
 
@@ -207,3 +208,48 @@ def paper_rounds(
         if rows[step] >= 0 and observe(watch, rows[step], first + step + 1, balances, estimates):
             return step + 1
     return len(gammas)
+
+
+@compiled
+def delta_rounds(
+    links: Links,
+    masses: Floats,
+    copies: Floats,
+    steps: Floats,
+    streaks: Floats,
+    estimates: Floats,
+    first: int,
+    watch: Watch,
+) -> int:
+    """`delta-push-sum`. A row of the first four arrays is every trial's s, then every trial's z.
+
+    Without loss each twin equals its sender's coder, so one coder for each node and mass serves.
+    A streak is the number of equal bits in a row, up to 3, negative for zeros.
+    """
+    in_starts, in_neighbours, _, _, degrees = links
+    nodes, trials = estimates.shape
+    inflow, no_balances, rows = np.empty(2 * trials), np.empty(0), watch.rows
+    for k in range(len(rows)):
+        for i in range(nodes):
+            degree = max(degrees[i], 1.0)
+            for t in range(2 * trials):
+                sign = 1.0 if masses[i, t] / degree >= copies[i, t] else -1.0
+                agreeing, step = streaks[i, t] * sign, steps[i, t]
+                step = max(SHRINK * step, SMALLEST_STEP) if agreeing < 0 else step
+                steps[i, t] = step = GROW * step if agreeing >= 2 else step
+                streaks[i, t] = sign * min(max(agreeing, 0.0) + 1, 3.0)
+                copies[i, t] += sign * step
+        for i in range(nodes):
+            inflow[:] = 0.0
+            for link in range(in_starts[i], in_starts[i + 1]):
+                j = in_neighbours[link]
+                for t in range(2 * trials):
+                    inflow[t] += copies[j, t]
+            for t in range(2 * trials):
+                masses[i, t] += GAIN * (inflow[t] - degrees[i] * copies[i, t])
+            for t in range(trials):
+                if masses[i, trials + t] > 0:
+                    estimates[i, t] = masses[i, t] / masses[i, trials + t]
+        if rows[k] >= 0 and observe(watch, rows[k], first + k + 1, no_balances, estimates):
+            return k + 1
+    return len(rows)

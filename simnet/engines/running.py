@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from agents.node import ProtocolError
+from simnet.analysis.advice import advice_for_run, verdict_on
+from simnet.analysis.tuning import tuned
 from simnet.debugging.watched import WatchedEngine
 from simnet.engines.fast_engine import FastEngine, refuse_if
 from simnet.engines.interrupts import deferred_interrupt
@@ -93,6 +95,7 @@ def run(
             except ProtocolError as error:
                 stop, failure = "error", error
         result = result_of(setup, engine.outcome(), stop)
+        result.notes.extend(advice_for_run(setup) + verdict_on(setup, result._outcome))
         if failure:
             result.notes.append(f"The run stopped: {failure}")
         if folder is not None:
@@ -105,7 +108,7 @@ def run(
 
 
 def setup_for(source: Any, settings: dict[str, Any]) -> Setup:
-    return resolve(scenario_from(source, settings))
+    return tuned(resolve(scenario_from(source, settings)))
 
 
 def drive(
@@ -131,6 +134,7 @@ def result_of(setup: Setup, outcome: Outcome, stop: str) -> Result:
     is_built_in = setup.protocol_name in BUILT_IN
     scenario = setup.scenario.replace(
         protocol=setup.protocol_name if is_built_in else setup.protocol,
+        tune=False,
         range=setup.range,
         budget=setup.budget,
         parameters=dataclasses.asdict(setup.parameters),

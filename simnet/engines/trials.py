@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from agents.consensus import Consensus
+from agents.delta_push_sum import FIRST_STEP
 from agents.quantizer import Quantizer
 from agents.step_sizes import AlphaParameters, gamma
 from simnet.engines import kernels
@@ -165,3 +166,19 @@ class PaperTrials(Trials):
                 "engines could differ; use fewer value_bits, balance_bits or rounds"
             )
         return done
+
+
+class DeltaTrials(Trials):
+    """`delta-push-sum`."""
+
+    def _start(self) -> None:
+        self._masses = _aligned(np.hstack((self.estimates, np.ones_like(self.estimates))))
+        self._copies, self._steps, self._streaks = (
+            _aligned(np.full_like(self._masses, start)) for start in (0, FIRST_STEP, 0)
+        )
+
+    def _run(self, count: int, watch: kernels.Watch) -> int:
+        coders = self._copies, self._steps, self._streaks
+        return kernels.delta_rounds(
+            self.links, self._masses, *coders, self.estimates, self.round, watch
+        )

@@ -52,11 +52,12 @@ def _ring_chords(sink: Any, draws: random.Random, n: int, p: float) -> None:
 def _geometric(sink: Any, draws: random.Random, n: int, radius: float, spread: float = 0.5) -> None:
     field: Any = nx.Graph()
     field.add_nodes_from((i, {"pos": (draws.random(), draws.random())}) for i in range(n))
-    reach = [radius * (1 + spread * (2 * draws.random() - 1)) for _ in range(n)]
-    place = dict(field.nodes(data="pos"))
-    for pair in nx.geometric_edges(field, max(reach)):
-        distance = math.dist(place[pair[0]], place[pair[1]])
-        sink.add_edges_from(link for link in (pair, pair[::-1]) if distance <= reach[link[0]])
+    reach = np.array([radius * (1 + spread * (2 * draws.random() - 1)) for _ in range(n)])
+    places = np.array([place for _, place in field.nodes(data="pos")])
+    pairs = np.array(nx.geometric_edges(field, reach.max()), np.int32).reshape(-1, 2)
+    distances = np.hypot(*(places[pairs[:, 0]] - places[pairs[:, 1]]).T)
+    for links in (pairs, pairs[:, ::-1]):
+        sink.ends.frombytes(links[distances <= reach[links[:, 0]]].tobytes())
 
 
 @dataclass(frozen=True)

@@ -52,6 +52,11 @@ def fate_text(entry: Entry) -> str:
     return f"{entry['fate']}{became}" + (f" ({entry['cause']})" if "cause" in entry else "")
 
 
+def frame_text(entry: Entry) -> str:
+    fate = "" if entry["fate"] == "delivered" else f", {fate_text(entry)}"
+    return f"{bits_text(entry['bits'])} ({fields_text(entry['fields'])}){fate}"
+
+
 def entry_of(transit: Transit) -> dict[str, Any]:
     """A frame as the log has it."""
     k, time, source, target, sent, received, fate, cause = transit

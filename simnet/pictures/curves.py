@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from simnet.pictures.style import COLOURS, DASHES, drawable, error_scale, new_axes, plain
+from simnet.studies.comparing import Comparison
 from simnet.studies.results import Sweep
 
 METRIC_NAMES = {"imbalance": "total imbalance", "mse": "mean squared error"}
@@ -47,4 +48,34 @@ def sweep_figure(sweep: Sweep, metric: str) -> Figure:
         error_scale(axes)
     if sweep.settings[0]:
         mean_axes.legend(frameon=False, fontsize="small", loc="lower left")
+    return figure
+
+
+def comparison_figure(comparison: Comparison) -> Figure:
+    figure, row = new_axes(2, width=4.6, height=3.7)
+    row[1].sharey(row[0])
+    metrics = list(dict.fromkeys(line["metric"] for line in comparison.table))
+    for axes, cost, name in zip(row, ("round", "bits"), ("round", "bits sent"), strict=True):
+        for index, line in enumerate(comparison.table):
+            points = [p for p in comparison.curves if p["protocol"] == line["protocol"] and p[cost]]
+            label = plain(line["protocol"]) + (f" ({line['metric']})" if metrics[1:] else "")
+            errors = drawable(np.array([point["error"] for point in points], float))
+            axes.plot(
+                [p[cost] for p in points], errors, linewidth=1.4, label=label, **line_style(index)
+            )
+        axes.axhline(comparison.tolerance, color="#777777", linewidth=0.8, label="tolerance")
+        axes.set_xlabel(name)
+        if any(point[cost] for point in comparison.curves):
+            axes.set_xscale("log")
+        error_scale(axes)
+    row[0].set_ylabel("median " + " or ".join(METRIC_NAMES[metric] for metric in metrics))
+    handles, labels = row[0].get_legend_handles_labels()
+    figure.legend(
+        handles,
+        labels,
+        loc="outside upper center",
+        ncols=len(labels) if len(labels) <= 6 else 4,
+        frameon=False,
+        fontsize="small",
+    )
     return figure

@@ -104,6 +104,7 @@ class Scenario(_Strict):
 
     protocol: Any = "consensus"
     parameters: dict[str, Any] = {}
+    tune: bool = False
     range: tuple[Real, Real] | None = None
     rounds: Count = 1000
     tolerance: Annotated[Real, Field(gt=0)] | None = None

@@ -8,12 +8,27 @@ from pydantic import TypeAdapter, ValidationError
 
 from agents.balance import Balance
 from agents.consensus import Consensus
+from agents.delta_push_sum import DeltaPushSum
+from agents.dithered import Dithered
+from agents.integer_balance import IntegerBalance
 from agents.protocol import Protocol
+from agents.push_sum import PushSum
+from agents.real_balance import RealBalance
+from agents.running_sum import RunningSum
 from channels.frame import Layout
 from simnet.errors import InputError, suggestion
 from simnet.scenario.outside_code import import_class, reference_to
 
-BUILT_IN: dict[str, type[Protocol]] = {"balance": Balance, "consensus": Consensus}
+BUILT_IN: dict[str, type[Protocol]] = {
+    "balance": Balance,
+    "consensus": Consensus,
+    "delta-push-sum": DeltaPushSum,
+    "real-balance": RealBalance,
+    "integer-balance": IntegerBalance,
+    "push-sum": PushSum,
+    "running-sum": RunningSum,
+    "dithered": Dithered,
+}
 
 
 def find_protocol(named: Any) -> tuple[str, type[Protocol]]:

@@ -37,6 +37,7 @@ class Setup:
     protocol: type[Protocol]
     parameters: Any
     notes: tuple[str, ...]
+    is_tuned: bool = False
 
     def with_scenario(self, scenario: Scenario) -> "Setup":
         """For a change that leaves the network, values, protocol and parameters as they are."""

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
+from simnet.analysis.tuning import tuned
 from simnet.engines.fast_engine import obstacle, refuse_if
 from simnet.engines.simpy_engine import SimpyEngine
 from simnet.errors import InputError, suggestion
@@ -37,7 +38,7 @@ class Setting:
         """A setup that can travel to a worker: it names no file and holds no user's objects."""
         setup = self.first
         if graph and is_generated(self.scenario):
-            setup = resolve(self.scenario.replace(graph_index=graph))  # imports nothing again
+            setup = tuned(resolve(self.scenario.replace(graph_index=graph)))
         changes = {"graph_index": graph, "graph": None, "values": None, "protocol": None}
         scenario = setup.scenario.model_copy(update=changes)
         return dataclasses.replace(setup, scenario=scenario, originals={})
@@ -84,7 +85,7 @@ def prepare(scenario: Scenario, varied: dict[str, Any]) -> Setting:
         column, encoding = scenario.value_column, scenario.encoding
         values = read_values(scenario.values, labels, {}, column, encoding, [])
         scenario = scenario.replace(values=values)
-    setup = resolve(scenario)
+    setup = tuned(resolve(scenario))
     why_not_fast = obstacle(setup)
     engine = "simpy" if why_not_fast else "fast"
     if "engine" in scenario.model_fields_set:

@@ -2,7 +2,7 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import simnet
@@ -25,8 +25,9 @@ ESTIMATE = st.fixed_dictionaries(
 
 @st.composite
 def scenarios(draw):
-    protocol = draw(st.sampled_from(["consensus", "consensus", "balance"]))
-    parameters = draw(BALANCE) | (draw(ESTIMATE) if protocol == "consensus" else {})
+    protocol = draw(st.sampled_from(["consensus", "consensus", "balance", "delta-push-sum"]))
+    parameters = {} if protocol == "delta-push-sum" else draw(BALANCE)
+    parameters |= draw(ESTIMATE) if protocol == "consensus" else {}
     low, graph = draw(st.floats(-1e3, 1e3)), draw(strong_digraphs(9))
     values = st.fixed_dictionaries({node: st.floats(low - 20, low + 20) for node in graph})
     return simnet.Scenario(
@@ -49,6 +50,7 @@ def assert_identical(fast, slow):
     np.testing.assert_array_equal(fast._outcome.traces.estimates, slow._outcome.traces.estimates)
 
 
+@settings(max_examples=100)
 @given(scenarios())
 def test_one_run_is_the_same_to_the_last_bit(scenario):
     assert_identical(simnet.run(scenario, engine="fast"), simnet.run(scenario))

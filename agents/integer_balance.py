@@ -1,0 +1,31 @@
+"""Weight balancing with integers, after Rikos, Charalambous and Hadjicostis (2014).
+
+A node whose in-flow exceeds its out-flow splits the in-flow over its out-links as evenly as
+integers allow, in a fixed order, and sends each link its weight. Otherwise it is silent.
+"""
+
+from agents.protocol import Inbox, Outgoing, Protocol
+from channels.frame import Layout
+
+
+class IntegerBalance(Protocol):
+    frame = Layout(w=32)
+    state = ("balance", "weights")
+
+    def start(self) -> None:
+        self.weights = dict.fromkeys(self.node.in_neighbours, 1)
+        self.out_flow = self.node.out_degree
+        self.balance = len(self.weights) - self.out_flow
+
+    def send(self, k: int) -> Outgoing:
+        if self.balance <= 0:
+            return None
+        self.out_flow += self.balance
+        share, extra = divmod(self.out_flow, self.node.out_degree)
+        targets = enumerate(self.node.out_neighbours)
+        return {target: self.frame.pack(share + (place < extra)) for place, target in targets}
+
+    def receive(self, k: int, inbox: Inbox) -> None:
+        for source, frame in inbox.items():
+            self.weights[source] = frame.w
+        self.balance = sum(self.weights.values()) - self.out_flow

@@ -1,0 +1,52 @@
+"""Push-sum that survives loss, after Hadjicostis, Vaidya and Domínguez-García (2016).
+
+A node sends the running total of all its shares. A receiver adds the difference from the last
+total it heard on that link, so the next frame to arrive makes up for those that did not.
+"""
+
+from agents.invariants import Round, States
+from agents.protocol import Inbox, Protocol
+from channels.frame import Frame, Layout
+
+
+def _masses(states: States, index: int, name: str) -> list[float]:
+    """What the nodes hold, what each link was given, and minus what each link has delivered."""
+    terms = [state[name] for state in states.values()]
+    for state in states.values():
+        for source, heard in state["heard"].items():
+            terms += [states[source]["sent"][index], -heard[index]]
+    return terms
+
+
+def mass_is_held_or_owed(step: Round) -> str | None:
+    for index, name in enumerate("sz"):
+        before, after = _masses(step.before, index, name), _masses(step.after, index, name)
+        if not abs(sum(after) - sum(before)) <= 1e-12 * sum(map(abs, before + after)):
+            return f"the total of {name} went from {sum(before):.12g} to {sum(after):.12g}"
+    return None
+
+
+class RunningSum(Protocol):
+    frame = Layout(s=float, z=float)
+    state = ("estimate", "s", "z", "sent", "heard")
+    invariants = {"the mass in nodes and owed on links is conserved": mass_is_held_or_owed}
+
+    def start(self) -> None:
+        self.estimate = self.s = self.node.value
+        self.z = 1.0
+        self.sent = (0.0, 0.0)
+        self.heard = dict.fromkeys(self.node.in_neighbours, (0.0, 0.0))
+
+    def send(self, k: int) -> Frame:
+        self.s /= 1 + self.node.out_degree
+        self.z /= 1 + self.node.out_degree
+        self.sent = (self.sent[0] + self.s, self.sent[1] + self.z)
+        return self.frame.pack(*self.sent)
+
+    def receive(self, k: int, inbox: Inbox) -> None:
+        for source, frame in inbox.items():
+            self.s += frame.s - self.heard[source][0]
+            self.z += frame.z - self.heard[source][1]
+            self.heard[source] = (frame.s, frame.z)
+        if self.z > 0:
+            self.estimate = self.s / self.z

@@ -1,0 +1,131 @@
+"""What stands between a setup and convergence, in words, with what to do about it."""
+
+import numpy as np
+
+from agents.balance import Balance
+from agents.consensus import Consensus
+from simnet.analysis.balanced_weights import (
+    MOST_ROUNDS,
+    RELIABLE_RATIO,
+    balanced_weights,
+    least_rounds,
+)
+from simnet.engines.links import faults_in
+from simnet.network.network import Floats
+from simnet.records.result import Outcome
+from simnet.scenario.setup import Setup
+
+OTHER_PROTOCOL = "--protocol delta-push-sum"
+
+_CHEAP_LINKS = 200_000
+#: Measured: with α(0)·degree above this, the first rounds throw estimates far out of the range.
+_LARGEST_FIRST_STEP = 16
+_NEED_SOUND_LINKS = (
+    "balance",
+    "consensus",
+    "delta-push-sum",
+    "push-sum",
+    "dithered",
+    "integer-balance",
+)
+
+
+def rounds_text(rounds: int) -> str:
+    return f"{rounds:,}" if rounds < 10**9 else f"{rounds:.0e}".replace("e+", "e")
+
+
+def weight_advice(setup: Setup, weights: Floats | None) -> list[str]:
+    if not issubclass(setup.protocol, Balance):
+        return []
+    remedy = f"--tune, or {OTHER_PROTOCOL}" if issubclass(setup.protocol, Consensus) else "--tune"
+    if weights is None:
+        return [
+            "The ratio R of the balanced weights is too large to compute reliably (above "
+            f"{RELIABLE_RATIO:.0e}), or the graph mixes too slowly for the solver. Do not expect "
+            f"the weights to balance; use {OTHER_PROTOCOL}."
+        ]
+    ratio, parameters = float(weights.max()), setup.parameters
+    needed = least_rounds(ratio, parameters.hold, parameters.balance_bits)
+    if needed <= setup.scenario.rounds or setup.scenario.rounds == 0:
+        return []
+    if (
+        ratio > setup.scenario.rounds
+        and needed == MOST_ROUNDS
+        and issubclass(setup.protocol, Consensus)
+    ):
+        remedy = f"{OTHER_PROTOCOL}; even --tune cannot lift them that far"
+    return [
+        f"The weights cannot balance in {setup.scenario.rounds:,} rounds: the largest must reach "
+        f"R = {ratio:.3g}, which takes at least {rounds_text(needed)} rounds. Use {remedy}."
+    ]
+
+
+def estimate_advice(setup: Setup) -> dict[str, str]:
+    """Keyed by what is unsuitable: "origin", "range" or "alpha"."""
+    if not issubclass(setup.protocol, Consensus) or not setup.network.link_count:
+        return {}
+    (low, high), parameters, network = setup.range, setup.parameters, setup.network
+    advice, width, values = {}, high - low, setup.given_values
+    is_balanced = (network.in_degrees == network.out_degrees).all()
+    if abs(parameters.lowest_x(low, high) + width / 2) > width and not is_balanced:
+        advice["origin"] = (
+            f"The range {low:g} to {high:g} is far from the origin, so the term b·x magnifies any "
+            "imbalance. Use --tune, or --set origin=centre."
+        )
+    if values is not None and 0 < 20 * np.ptp(values) < width:
+        advice["range"] = (
+            f"The range is {width / np.ptp(values):.0f} times as wide as the values' spread, and "
+            "the quantizer's noise grows with its width. Narrow --range."
+        )
+    degree, rounds = int(network.out_degrees.max()), setup.scenario.rounds
+    if parameters.alpha(0) * degree > _LARGEST_FIRST_STEP:
+        advice["alpha"] = (
+            f"α starts at {parameters.alpha(0):g}, which is too large for nodes with {degree} "
+            "out-links: their estimates overshoot. Use --tune, or lower alpha_scale."
+        )
+    elif rounds >= 100 and parameters.alpha(0) * rounds * degree < 1:
+        advice["alpha"] = (
+            "α is too small to move the estimates far. Use --tune, or raise alpha_scale."
+        )
+    return advice
+
+
+def protocol_advice(setup: Setup) -> list[str]:
+    name, network, advice = setup.protocol_name, setup.network, []
+    faults = faults_in(setup.scenario)
+    if faults and name in _NEED_SOUND_LINKS:
+        survivor = "real-balance" if "balance" in name else "running-sum"
+        advice.append(
+            f"{name} assumes that every frame arrives intact; with {', '.join(faults)} expect a "
+            f"wrong result. --protocol {survivor} survives lost frames, though not corrupted ones."
+        )
+    if name == "dithered" and (network.in_degrees != network.out_degrees).any():
+        advice.append(
+            "dithered finds the average only if every node has as many in-links as out-links, and "
+            "here some do not. Use --protocol consensus."
+        )
+    return advice
+
+
+def advice_for_run(setup: Setup) -> list[str]:
+    """The forecast's advice, as far as it costs little. Tuning has said its own."""
+    advice = []
+    if not setup.is_tuned:
+        if issubclass(setup.protocol, Balance) and setup.network.link_count <= _CHEAP_LINKS:
+            weights = balanced_weights(setup.network, thorough=False)
+            if weights is not None or setup.network.node_count <= 1500:
+                advice += weight_advice(setup, weights)
+        advice += estimate_advice(setup).values()
+    return [f"Warning: {text}" for text in advice + protocol_advice(setup)]
+
+
+def verdict_on(setup: Setup, outcome: Outcome) -> list[str]:
+    first, last = outcome.trajectory.mse[[0, -1]]
+    if outcome.estimates is None or last <= first or last <= (1e-14 * abs(setup.average)) ** 2:
+        return []
+    can_tune = setup.protocol is Consensus and not setup.is_tuned and not faults_in(setup.scenario)
+    return [
+        "Warning: the run ended further from the average than it began "
+        f"(MSE {last:.3g}, from {first:.3g})."
+        + (f" Try more rounds, --tune, or {OTHER_PROTOCOL}." if can_tune else "")
+    ]

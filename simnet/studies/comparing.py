@@ -1,0 +1,153 @@
+"""`simnet.compare`: several protocols on the same graphs, values and faults."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simnet.analysis.advice import protocol_advice
+from simnet.analysis.tuning import TUNABLE
+from simnet.engines.running import Progress
+from simnet.errors import InputError, counted, suggestion
+from simnet.records import folder as files
+from simnet.records.result import finite
+from simnet.records.tables import write_rows
+from simnet.scenario.files import scenario_from
+from simnet.scenario.model import Scenario
+from simnet.scenario.protocols import find_protocol, parameter_names
+from simnet.studies.batches import Figures, marked_rounds
+from simnet.studies.plan import Setting, prepare
+from simnet.studies.results import Row
+from simnet.studies.scheduling import Study
+from simnet.studies.store import BatchStore
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_DEFAULT_TOLERANCE = 1e-4
+_FILES = ("comparison.csv", "curves.csv", "comparison.png", "comparison.pdf")
+
+
+@dataclass(eq=False)
+class Comparison:
+    """`table` has a row for each protocol, and `curves` one for each protocol and marked round.
+
+    Figures are medians over trials. Rounds and bits are None unless most trials got there.
+    """
+
+    tolerance: float
+    table: list[Row]
+    curves: list[Row]
+    notes: list[str]
+
+    def plot(self) -> "Figure":
+        """The error against rounds, and against bits sent."""
+        from simnet.pictures.curves import comparison_figure
+
+        return comparison_figure(self)
+
+
+def compare(
+    source: Any = None,
+    /,
+    *,
+    protocols: Sequence[Any],
+    graphs: int | None = None,
+    trials: int = 3,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Comparison:
+    """Run each protocol until its error first falls below `tolerance` (default 1e-4).
+
+    A parameter, and `tune`, apply to the protocols that have them. The rest is as for `sweep`.
+    """
+    if isinstance(protocols, str) or not protocols or len(set(protocols)) < len(protocols):
+        raise InputError("list the protocols to compare, each once, as in consensus,push-sum")
+    if "protocol" in settings:
+        raise InputError("name the protocols with --protocols alone; leave --protocol out")
+    if out is not None:
+        files.refuse_occupied(Path(out), overwrite)
+    base = scenario_from(source, settings | {"protocol": protocols[0]})
+    tolerance = base.tolerance or _DEFAULT_TOLERANCE
+    planned = _plan(base.replace(tolerance=tolerance), protocols)
+    study, store = Study.of(planned, graphs, trials, workers, scheduler), BatchStore(None)
+    study.run(store, progress)
+
+    notes = [note for setting in planned for note in setting.first.notes]
+    notes += [text for setting in planned for text in protocol_advice(setting.first)]
+    if any(setting.first.protocol.needs_range for setting in planned):
+        notes.append(
+            "A random quantizer's error dips below the tolerance long before it stays there."
+        )
+    result = Comparison(tolerance, [], [], list(dict.fromkeys(notes)))
+    for index, setting in enumerate(planned):
+        _add(result, setting, store.gather(index, study.graphs))
+    if out is not None:
+        from simnet.pictures.style import save_figure
+
+        folder, figure = files.claim_folder(Path(out), overwrite, _FILES), result.plot()
+        write_rows(folder / _FILES[0], result.table)
+        write_rows(folder / _FILES[1], result.curves)
+        for name in _FILES[2:]:
+            save_figure(figure, folder / name)
+    return result
+
+
+def _plan(base: Scenario, protocols: Sequence[Any]) -> list[Setting]:
+    classes = [find_protocol(protocol)[1] for protocol in protocols]
+    known = {name for protocol in classes for name in parameter_names(protocol)}
+    for key in base.parameters.keys() - known:
+        raise InputError(
+            f"none of these protocols has a parameter {key!r}; {suggestion(key, known)}"
+        )
+    bare, planned = base.model_copy(update={"parameters": {}}), []
+    for named, protocol in zip(protocols, classes, strict=True):
+        own = {k: v for k, v in base.parameters.items() if k in parameter_names(protocol)}
+        tune = base.tune and protocol in TUNABLE
+        planned.append(prepare(bare.replace(protocol=named, parameters=own, tune=tune), {}))
+    return planned
+
+
+def _add(result: Comparison, setting: Setting, figures: Figures) -> None:
+    name = setting.first.protocol_name
+    metric = "imbalance" if np.isnan(figures.curves[:, 1, 0]).all() else "mse"
+    if failures := [error for error in figures.errors if error]:
+        result.notes.append(
+            f"Warning: {counted(len(failures), 'trial')} of {name} failed: {failures[0]}"
+        )
+    # A trial that failed or diverged counts as infinitely wrong.
+    errors = np.nan_to_num(figures.curves[:, int(metric == "mse")], nan=np.inf, posinf=np.inf)
+    bits = np.nan_to_num(figures.curves[:, 2], nan=np.inf)
+    reached = errors[:, -1] < result.tolerance
+
+    def cost(spent: Any) -> int | None:
+        middle = finite(float(np.median(np.where(reached, spent, np.inf))))
+        return None if middle is None else round(middle)
+
+    result.table.append(
+        {
+            "protocol": name,
+            "metric": metric,
+            "frame_bits": setting.first.layout.bit_count,
+            "trials": len(reached),
+            "reached": int(reached.sum()),
+            "failed": len(failures),
+            "rounds": cost(figures.counts[:, 2]),
+            "bits": cost(bits[:, -1]),
+            "last_error": finite(float(np.median(errors[:, -1]))),
+        }
+    )
+    marks = marked_rounds(setting.scenario.rounds).tolist()
+    for k, spent, error in zip(marks, np.median(bits, 0), np.median(errors, 0), strict=True):
+        result.curves.append(
+            {"protocol": name, "round": k, "bits": finite(spent), "error": finite(error)}
+        )
+        if error < result.tolerance:
+            break
