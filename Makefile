@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint lint-page benchmarks
 
 demo: .venv/has-simnet
 	$(BIN)/simnet run paper --out build/demo --overwrite
@@ -14,6 +14,10 @@ lint: .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Needs Node.js, which nothing else does.
+lint-page:
+	npx --yes @biomejs/biome@2.3.8 ci --error-on-warnings simnet/viewer/page
 
 benchmarks: .venv/has-test
 	$(BIN)/python -m benchmarks

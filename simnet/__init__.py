@@ -20,6 +20,7 @@ _EXPORTS = {
     "agents.protocol": ["Inbox", "Protocol"],
     "channels.frame": ["Frame", "Layout"],
     "simnet.analysis.forecast": ["Forecast", "check"],
+    "simnet.analysis.proof_counter": ["ProofCounter"],
     "simnet.debugging.diffing": ["Difference", "diff"],
     "simnet.debugging.explaining": ["Explanation", "explain"],
     "simnet.debugging.frames": ["read_log"],
@@ -34,6 +35,7 @@ _EXPORTS = {
     "simnet.studies.comparing": ["Comparison", "compare"],
     "simnet.studies.results": ["Sweep", "load_sweep"],
     "simnet.studies.sweeping": ["paper", "sweep"],
+    "simnet.viewer.viewing": ["Page", "view"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
@@ -49,6 +51,7 @@ if TYPE_CHECKING:
     from channels.frame import Layout as Layout
     from simnet.analysis.forecast import Forecast as Forecast
     from simnet.analysis.forecast import check as check
+    from simnet.analysis.proof_counter import ProofCounter as ProofCounter
     from simnet.debugging.diffing import Difference as Difference
     from simnet.debugging.diffing import diff as diff
     from simnet.debugging.explaining import Explanation as Explanation
@@ -70,6 +73,8 @@ if TYPE_CHECKING:
     from simnet.studies.results import load_sweep as load_sweep
     from simnet.studies.sweeping import paper as paper
     from simnet.studies.sweeping import sweep as sweep
+    from simnet.viewer.viewing import Page as Page
+    from simnet.viewer.viewing import view as view
 else:
     __all__ = sorted(_HOMES)
 

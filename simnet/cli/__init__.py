@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import simnet
-from simnet.cli import debugging, planning, running, studies
+from simnet.cli import debugging, planning, running, studies, teaching
 from simnet.cli.output import print_error, print_notes
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Run": [running.run, planning.check, running.scenarios],
     "Study": [studies.sweep, planning.compare, studies.paper],
     "Debug": [debugging.log, debugging.explain, debugging.verify, debugging.diff],
+    "Teach": [teaching.view, teaching.lessons],
 }
 for _panel, _commands in _COMMANDS.items():
     for _command in _commands:

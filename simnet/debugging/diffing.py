@@ -92,7 +92,8 @@ def _compare(
 def _compare_results(found: Difference, *records: RecordPath) -> None:
     ours, theirs = map(load, records)
     keys = [
-        r.scenario.model_dump(exclude={"graph", "values", "description"}) for r in (ours, theirs)
+        r.scenario.model_dump(exclude={"graph", "values", "description", "lesson"})
+        for r in (ours, theirs)
     ]
     for settings in keys:
         settings |= settings.pop("parameters")

@@ -32,6 +32,11 @@ def value_text(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float | Real) else str(value)
 
 
+def changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
+    texts = ((name, value_text(before.get(name)), value_text(after[name])) for name in after)
+    return [f"{name}: {old} → {new}" for name, old, new in texts if old != new]
+
+
 def step_with_workings(
     engine: WatchedEngine, labels: Collection[str]
 ) -> tuple[Round, dict[str, Workings]]:
@@ -60,9 +65,7 @@ def step_with_workings(
         engine.medium.taps.remove(ask)
     for label, (_, update) in workings.items():
         if not update:  # the protocol gives no formulas, so say what changed
-            before, after = step.before[label], step.after[label]
-            changes = ((name, value_text(before[name]), value_text(after[name])) for name in after)
-            update += [f"{name}: {old} → {new}" for name, old, new in changes if old != new]
+            update += changes(step.before[label], step.after[label])
     return step, workings
 
 

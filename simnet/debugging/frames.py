@@ -64,6 +64,15 @@ def read_entries(path: Path, note: Callable[[str], object]) -> Iterator[Entry]:
                 )
 
 
+def read_states(path: Path) -> Iterator[tuple[int, dict[str, Any]]]:
+    """Every node's state before each round. Only the log of outside code holds them."""
+    with path.open("rb") as file:
+        for line in file:
+            if b'"state"' in line[:20] and line.endswith(b"\n"):
+                entry = orjson.loads(line)
+                yield entry["round"], entry["nodes"]
+
+
 def read_log(
     record: RecordPath,
     *,

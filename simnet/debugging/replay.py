@@ -1,6 +1,7 @@
 """Running a record again, and comparing that with what it holds."""
 
 from collections.abc import Iterator
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -36,10 +37,12 @@ def replay_setup(record: RecordPath, protocol: Any) -> Setup:
 class LogChecker:
     """Holds a log, frame by frame, to the frames of a replay."""
 
-    def __init__(self, path: Path, notes: list[str]) -> None:
+    def __init__(self, path: Path, notes: list[str], first_round: int = 0) -> None:
         self.frames = 0
         self.has_ended = False
-        self._entries: Iterator[Entry] = read_entries(path, notes.append)
+        self._entries: Iterator[Entry] = dropwhile(
+            lambda entry: entry["round"] < first_round, read_entries(path, notes.append)
+        )
 
     def compare(self, transits: list[Transit]) -> Violation | None:
         for transit in transits:

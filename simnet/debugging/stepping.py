@@ -1,13 +1,18 @@
 """Running a scenario a round at a time from Python."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any
 
+from agents.balance import Balance
 from agents.invariants import Round
+from agents.step_sizes import gamma
+from simnet.analysis.proof_counter import ProofCounter, proof_counter
 from simnet.debugging.watched import WatchedEngine, state_of
 from simnet.engines.fast_engine import refuse_if
 from simnet.engines.links import require_node
 from simnet.engines.running import result_of, setup_for
+from simnet.errors import InputError
 from simnet.records.result import Result
 
 
@@ -40,6 +45,20 @@ class Simulation:
         text = self._labels.get(label, str(label))
         require_node(text, self._setup.network.labels)
         return state_of(self._engine.nodes[text])
+
+    def proof_counter(self) -> ProofCounter:
+        """The paper's U(k) now, for `balance`, `consensus` and their subclasses."""
+        setup, network = self._setup, self._setup.network
+        if not issubclass(setup.protocol, Balance):
+            raise InputError(f"{setup.protocol_name} has no U(k); use balance or consensus")
+        degrees = dict(zip(network.labels, network.out_degrees.tolist(), strict=True))
+        counter = proof_counter(
+            self._engine.states, degrees, gamma(self.round, setup.parameters.hold)
+        )
+        levels = [
+            [setup.originals.get(label, label) for label in level] for level in counter.levels
+        ]
+        return replace(counter, levels=levels)
 
     def step(self) -> Round:
         """Run one round; return its frames, and every node's state before and after it."""

@@ -12,6 +12,7 @@ from channels.medium import Transit
 from simnet.engines.simpy_engine import SimpyEngine
 from simnet.scenario.setup import Setup
 
+_OBSERVED = ("estimate", "balance", "weights")
 _PLAIN = frozenset({float, int, bool, str, type(None)})
 
 
@@ -22,9 +23,9 @@ def _frozen(value: Any) -> Any:
 
 
 def state_of(node: Protocol) -> dict[str, Any]:
-    """A copy of the node's declared state. What it has not set yet is None."""
+    """A copy of the node's declared and observed state. What it has not set yet is None."""
     state = {}
-    for name in node.state:
+    for name in dict.fromkeys([*node.state, *(n for n in _OBSERVED if hasattr(node, n))]):
         value = getattr(node, name, None)
         state[name] = value if type(value) in _PLAIN else _frozen(value)
     return state

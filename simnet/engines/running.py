@@ -21,6 +21,7 @@ from simnet.records import folder as files
 from simnet.records.result import Outcome, Result
 from simnet.records.writing import write_record, write_rerun_files
 from simnet.scenario.files import scenario_from
+from simnet.scenario.outside_code import is_outside_code
 from simnet.scenario.protocols import BUILT_IN
 from simnet.scenario.setup import Setup, resolve
 
@@ -71,7 +72,8 @@ def run(
         refuse_if("live checks (--check)" if check else None)
         engine = FastEngine(setup)
     else:
-        engine = WatchedEngine(setup, check=True) if check else SimpyEngine(setup)
+        is_watched = check or (log and is_outside_code(setup.protocol_name))
+        engine = WatchedEngine(setup, check=check) if is_watched else SimpyEngine(setup)
     if folder is not None:
         files.claim_record_folder(folder, overwrite)
         if log:  # so that the log of a killed run can still be replayed
@@ -81,13 +83,7 @@ def run(
     with deferred_interrupt() as interrupt:
         with contextlib.ExitStack() as open_files:
             if isinstance(engine, SimpyEngine) and (log or trace):
-                from simnet.observers.frame_log import FrameLog
-
-                if log and folder:
-                    file = open_files.enter_context(files.streamed_file(folder / files.LOG))
-                    engine.medium.taps.append(FrameLog.json_lines(file))
-                if trace:
-                    engine.medium.taps.append(FrameLog.console(sys.stderr))
+                _tap(engine, folder if log else None, trace, open_files)
             try:
                 stop = drive(engine, setup.scenario.rounds, interrupt.is_set, progress)
             except KeyboardInterrupt:
@@ -105,6 +101,22 @@ def run(
     if interrupt.is_set() or stop == "interrupted":
         raise Interrupted(result)
     return result
+
+
+def _tap(
+    engine: SimpyEngine, folder: Path | None, trace: bool, open_files: contextlib.ExitStack
+) -> None:
+    from simnet.observers.frame_log import FrameLog
+
+    if folder is not None:
+        log = FrameLog.json_lines(open_files.enter_context(files.streamed_file(folder / files.LOG)))
+        if isinstance(engine, WatchedEngine) and is_outside_code(engine.setup.protocol_name):
+            # With the states on record, others can view the run without running this code.
+            engine.medium.taps.append(lambda _: log.states(engine.round, engine.states))
+            open_files.callback(lambda: log.states(engine.round, engine.states))
+        engine.medium.taps.append(log)
+    if trace:
+        engine.medium.taps.append(FrameLog.console(sys.stderr))
 
 
 def setup_for(source: Any, settings: dict[str, Any]) -> Setup:

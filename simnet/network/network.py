@@ -67,6 +67,11 @@ class Network:
         shape = (self.node_count, self.node_count)
         return csr_array((np.ones(self.link_count), self.targets, starts(self.out_degrees)), shape)
 
+    def balances(self, weights: Floats) -> Floats:
+        """Each node's in-flow minus its out-flow."""
+        in_flow = np.bincount(self.targets, weights, self.node_count).astype(np.float64)
+        return in_flow - np.bincount(self.sources, weights, self.node_count)
+
     def with_links(self, keep: NDArray[np.bool_]) -> "Network":
         strengths = None if self.strengths is None else self.strengths[keep]
         return Network(self.labels, self.sources[keep], self.targets[keep], strengths)

@@ -1,5 +1,6 @@
 """The per-frame log. Its structlog loggers are its own, so the host's set-up is never touched."""
 
+import json
 from collections.abc import Callable, Mapping
 from typing import Any, BinaryIO, TextIO
 
@@ -12,6 +13,8 @@ from simnet.errors import printable
 
 Entry = Mapping[str, Any]
 
+_STATE_OPTIONS = orjson.OPT_APPEND_NEWLINE | orjson.OPT_NON_STR_KEYS | orjson.OPT_SERIALIZE_NUMPY
+
 
 class _Sink:
     """The end of a structlog chain. structlog's own sinks flush each line, which is slow."""
@@ -21,6 +24,12 @@ class _Sink:
 
 
 def _as_json(_logger: object, _method: str, event: Entry) -> bytes:
+    if event["event"] == "state":
+        line = {key: event[key] for key in ("event", "round", "nodes")}
+        try:
+            return orjson.dumps(line, default=str, option=_STATE_OPTIONS)
+        except TypeError:  # an integer beyond 64 bits, or a key that JSON cannot have
+            return json.dumps(line, default=str, skipkeys=True).encode() + b"\n"
     return b"\n".join([*map(orjson.dumps, map(entry_of, event["transits"])), b""])
 
 
@@ -94,3 +103,6 @@ class FrameLog:
     def __call__(self, transits: list[Transit]) -> None:
         # One event for a round, rendered as a line for each frame: an event costs more than a line.
         self._log("round", transits=transits)
+
+    def states(self, k: int, nodes: Mapping[str, Any]) -> None:
+        self._log("state", round=k, nodes=nodes)

@@ -1,7 +1,9 @@
 """The look that all plots share."""
 
+import io
 import warnings
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,8 +18,14 @@ COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#0
 DASHES = ("-", "--", "-.", ":")
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it even though pyplot was never imported."""
+        return png_of(self)
+
+
 def new_axes(count: int, width: float = 4.2, height: float = 3.4) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(width * count, height), layout="constrained")
+    figure = _Figure(figsize=(width * count, height), layout="constrained")
     row = [figure.add_subplot(1, count, i + 1) for i in range(count)]
     for axes in row:
         axes.spines[["top", "right"]].set_visible(False)
@@ -53,7 +61,19 @@ def plain(text: str, most: int = 40) -> str:
     return shortened(printable(text), most).replace("$", r"\$").replace("_", "\u200b_", 1)
 
 
-def save_figure(figure: Figure, path: Path) -> None:
-    with whole_file(path) as file, warnings.catch_warnings():
+def _render(figure: Figure, file: BinaryIO, kind: str, dpi: int) -> None:
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script the font lacks
-        figure.savefig(file, format=path.suffix[1:], dpi=160)
+        figure.savefig(file, format=kind, dpi=dpi)
+
+
+def png_of(figure: Figure) -> bytes:
+    picture = io.BytesIO()
+    _render(figure, picture, "png", 100)
+    return picture.getvalue()
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    with whole_file(path) as file:
+        _render(figure, file, path.suffix[1:], 160)
+    figure.set_layout_engine("none")  # a second format need not lay it out again

@@ -12,7 +12,7 @@ from simnet.errors import InputError
 from simnet.inputs.exact import damaged, exact_rows
 from simnet.inputs.graphs import read_graph
 from simnet.inputs.reading import Hints
-from simnet.network.network import Floats, Network
+from simnet.network.network import Floats
 from simnet.observers.trajectory import Traces, Trajectory, traced_nodes
 from simnet.records import folder as files
 from simnet.records.result import Outcome, Result
@@ -53,14 +53,6 @@ def _columns(path: Path, skip: int, width: int, rows: int | None = None) -> Floa
     return columns
 
 
-def _true_balances(network: Network, weights: Floats) -> Floats:
-    in_flow, out_flow = (
-        np.bincount(ends, weights, network.node_count)
-        for ends in (network.targets, network.sources)
-    )
-    return (in_flow - out_flow).astype(np.float64)
-
-
 def load(record: RecordPath) -> Result:
     """The result that a run record holds."""
     folder = Path(record)
@@ -80,7 +72,7 @@ def load(record: RecordPath) -> Result:
             frames=int(summary["frames"]),
             estimates=None if summary["estimates"] is None else estimates,
             balances=None if np.isnan(balances).all() else balances,
-            true_balances=_true_balances(network, weights) if has_weights else None,
+            true_balances=network.balances(weights) if has_weights else None,
             weights=weights if has_weights else None,
             trajectory=Trajectory(rounds.astype(np.int64), imbalance, mse, bits.astype(np.int64)),
             traces=Traces(traced, traces[0].astype(np.int64), traces[1:].T),

@@ -18,6 +18,8 @@ from simnet.scenario.setup import average_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from simnet.viewer.viewing import Page
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
@@ -152,6 +154,17 @@ class Result:
         from simnet.pictures.convergence import convergence_figure
 
         return convergence_figure(self)
+
+    def view(self, rounds: int | tuple[int, int] | None = None) -> "Page":
+        """The viewer, for a notebook or to save. `rounds` is as for `simnet.view`."""
+        from simnet.viewer.viewing import view
+
+        return view(self, rounds=rounds)
+
+    def _repr_html_(self) -> str:
+        from simnet.records.notebook import result_html
+
+        return result_html(self)
 
     def __repr__(self) -> str:
         return (

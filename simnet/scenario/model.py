@@ -84,11 +84,27 @@ class Silence(_Strict):
     rounds: Span
 
 
+class LessonStep(_Strict):
+    round: Count
+    text: str
+    node: Label | None = None
+    link: tuple[Label, Label] | None = None
+
+
+class Lesson(_Strict):
+    """Sentences that the viewer shows at their rounds."""
+
+    title: str
+    question: str
+    steps: tuple[LessonStep, ...] = ()
+
+
 class Scenario(_Strict):
     """Every setting of a run, validated. A bad or unknown one raises `InputError`."""
 
     format: Literal[1] = 1
     description: str = ""
+    lesson: Lesson | None = None
 
     graph: Any = None
     graph_format: str | None = None
@@ -219,7 +235,9 @@ def describe(error: ValidationError) -> str:
     place = [part for part in problem["loc"] if isinstance(part, str)]
     key, reason = ".".join(place), problem["msg"].removeprefix("Value error, ")
     if problem["type"] == "extra_forbidden":
-        table = get_args(Scenario.model_fields[place[0]].annotation)[0] if place[1:] else Scenario
+        table: Any = Scenario
+        for name in place[:-1]:
+            table = get_args(table.model_fields[name].annotation)[0]
         return f"unknown key {key!r}; {suggestion(place[-1], table.model_fields)}"
     if problem["type"] == "missing":
         return f"{key} is missing or incomplete; fill it in"

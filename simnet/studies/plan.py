@@ -19,7 +19,7 @@ from simnet.scenario.model import Scenario
 from simnet.scenario.protocols import BUILT_IN, find_protocol, parameter_names
 from simnet.scenario.setup import Setup, is_generated, resolve
 
-_SET_BY_THE_SWEEP = {"format", "description", "trial", "graph_index", "parameters"}
+_SET_BY_THE_SWEEP = {"format", "description", "lesson", "trial", "graph_index", "parameters"}
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,94 @@
+"""The commands `view` and `lessons`."""
+
+import tempfile
+import webbrowser
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import simnet
+from simnet.cli.options import Overwrite, Source, span, with_scenario_options
+from simnet.cli.output import print_notes, print_table, progress_bar, say
+from simnet.errors import suggestion
+
+NoOpen = Annotated[bool, typer.Option("--no-open", help="Write the page without opening it.")]
+_GIF_ROUNDS = 30
+
+
+def _scratch(name: str) -> Path:
+    return Path(tempfile.mkdtemp(prefix="simnet-")) / name
+
+
+def _announce(path: Path, should_open: bool) -> None:
+    say(f"Wrote {path}")
+    if should_open and not webbrowser.open(path.resolve().as_uri()):
+        print_notes(["Found no browser to open it with; open the file yourself."])
+
+
+@with_scenario_options
+def view(
+    source: Source = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The page. Default: a temporary file.")
+    ] = None,
+    gif: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help=f"Write an animation: {_GIF_ROUNDS} rounds, or up to 60."
+        ),
+    ] = None,
+    rounds: Annotated[
+        str | None, typer.Option(metavar="A:B", help="Show rounds A to B, or the first N.")
+    ] = None,
+    no_open: NoOpen = False,
+    overwrite: Overwrite = False,
+    **settings: Any,
+) -> None:
+    """Watch a record or a scenario, frame by frame, in one self-contained HTML file."""
+    from simnet.records.folder import refuse_occupied
+
+    if gif and gif.suffix.lower() != ".gif":
+        raise simnet.InputError(f"--gif {gif} does not end in .gif; give it that ending")
+    for path in filter(None, (out, gif)):
+        refuse_occupied(path, overwrite, is_folder=False)
+    shown: Any = _GIF_ROUNDS if gif and not out else None
+    if rounds:
+        shown = int(rounds) if rounds.isdecimal() else span(rounds)
+    with progress_bar("rounds") as progress:
+        page = simnet.view(source, rounds=shown, progress=progress, **settings)
+    print_notes(page.notes)
+    if gif:
+        page.save(gif, overwrite=overwrite)
+        _announce(gif, should_open=False)
+    if out or not gif:
+        path = out or _scratch("view.html")
+        page.save(path, overwrite=overwrite)
+        _announce(path, not no_open)
+
+
+def lessons(
+    number: Annotated[str | None, typer.Argument(metavar="[N]", help="The lesson to open.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write all five here, or just lesson N.")
+    ] = None,
+    no_open: NoOpen = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """List the five guided lessons, open one, or write them all for a class."""
+    about = {name: text for name, text in simnet.scenarios().items() if name.startswith("lesson-")}
+    if number is None and out is None:
+        print_table(("lesson", "about"), [(name[7:], text) for name, text in about.items()])
+        print_notes(
+            ["Open one with: simnet lessons 1. Write all five with: simnet lessons --out DIR"]
+        )
+        return
+    names = [name for name in about if number in (None, name, name[7:])]
+    if not names:
+        raise simnet.InputError(
+            f"there is no lesson {number!r}; {suggestion('', (n[7:] for n in about))}"
+        )
+    for name in names:
+        path = out / f"{name}.html" if out else _scratch(f"{name}.html")
+        simnet.view(name).save(path, overwrite=overwrite)
+        _announce(path, not no_open and name == names[0])

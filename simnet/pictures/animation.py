@@ -1,0 +1,147 @@
+"""An animated GIF of a run's first rounds, for slides."""
+
+import warnings
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyArrowPatch
+from PIL import Image
+
+from simnet.errors import InputError
+from simnet.network.network import Floats
+from simnet.pictures.style import COLOURS, drawable, plain
+from simnet.records.folder import whole_file
+from simnet.viewer.film import Film, positions
+
+MOST_ROUNDS, MOST_LINKS = 60, 100
+_PHASES, _MILLISECONDS = (0.22, 0.33, 0.44, 0.55, 0.66, 0.77), 130
+_BOW = 0.13
+_INK, _FAULT = "#1a2028", "#b84a00"
+
+
+def write_gif(film: Film, path: Path) -> None:
+    if film.network.link_count > MOST_LINKS:
+        raise InputError(f"a GIF has room for {MOST_LINKS} links; leave --gif out to get the page")
+    shots = list(islice(film.shots(), MOST_ROUNDS + 1))
+    figure = Figure(figsize=(9.6, 4.2), dpi=100)
+    canvas: Any = FigureCanvasAgg(figure)
+    stage, chart = figure.add_axes((0, 0, 0.56, 1)), figure.add_axes((0.63, 0.13, 0.35, 0.76))
+    places, pictures = np.array(positions(film.network)) * (1.2, -1), []
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for index, shot in enumerate(shots[:-1] or shots):
+            _draw_chart(chart, film, index, len(shots))
+            frames = _draw_network(stage, film, shot, places)
+            canvas.draw()
+            still = canvas.copy_from_bbox(figure.bbox)
+            for phase in _PHASES:
+                canvas.restore_region(still)
+                for text, (start, bend, end), reach in frames:
+                    t = min(phase, reach)
+                    text.set_position((1 - t) ** 2 * start + 2 * t * (1 - t) * bend + t**2 * end)
+                    stage.draw_artist(text)
+                pictures.append(Image.fromarray(np.array(canvas.buffer_rgba())).convert("RGB"))
+    # With one palette, each picture is stored as its difference from the one before.
+    sample = Image.fromarray(np.vstack([np.array(p) for p in pictures[:: 1 + len(pictures) // 8]]))
+    palette = sample.quantize(96, Image.Quantize.FASTOCTREE)
+    first, *rest = (p.quantize(palette=palette, dither=Image.Dither.NONE) for p in pictures)
+    with whole_file(path) as file:
+        first.save(file, "GIF", save_all=True, append_images=rest, duration=_MILLISECONDS, loop=0)
+
+
+def _draw_network(axes: Axes, film: Film, shot: dict[str, Any], places: Floats) -> list[Any]:
+    """Draws what stands still; returns each frame's text, its curve, and how far along it gets."""
+    network, frames = film.network, []
+    axes.clear()
+    axes.set(xlim=(-1.95, 1.95), ylim=(-1.36, 1.36))
+    axes.axis("off")
+    size, links = min(30, 330 / network.node_count), set(network.links)
+    for link, (source, target) in enumerate(network.links):
+        start, end = places[network.index[source]], places[network.index[target]]
+        bow = _BOW * ((target, source) in links)
+        weight = (shot["weights"] and shot["weights"][link]) or 1
+        arrow = FancyArrowPatch(
+            tuple(start),
+            tuple(end),
+            arrowstyle="-|>",
+            connectionstyle=f"arc3,rad={bow}",
+            shrinkA=size / 2,
+            shrinkB=size / 2 + 2,
+            mutation_scale=13,
+            linewidth=1.3 * min(max(weight, 0.3), 5),
+            color="#8793a3",
+        )
+        axes.add_patch(arrow)
+        if shot["frames"][link] >= 0:
+            frame = shot["kinds"][shot["frames"][link]]
+            is_lost, is_sound = frame["fate"] in ("lost", "late"), frame["fate"] == "delivered"
+            mishap = "" if is_sound else f" {frame['fate']}"
+            box = {"boxstyle": "round,pad=0.2", "fc": _INK if is_sound else _FAULT, "ec": "white"}
+            style: dict[str, Any] = {"family": "monospace", "weight": "bold", "color": "white"}
+            text = axes.text(
+                0,
+                0,
+                frame["bits"] + mishap,
+                ha="center",
+                va="center",
+                bbox=box,
+                animated=True,
+                **style,
+            )
+            bend = (start + end) / 2 + bow * (end - start)[::-1] * (1, -1)
+            frames.append((text, (start, bend, end), 0.5 if is_lost else 1))
+    for node, (x, y) in enumerate(places):
+        balance, estimate = shot["balances"][node], shot["estimates"][node]
+        share = 0.25 + 0.75 * np.tanh(np.sqrt(abs(balance))) if balance else 0
+        hue = np.array(to_rgb(COLOURS[5] if share and balance < 0 else COLOURS[1]))
+        axes.plot(x, y, "o", ms=size, mfc=1 - share * (1 - hue), mec=_INK)
+        axes.text(x, y, plain(network.labels[node], 5), ha="center", va="center", weight="bold")
+        figures = [
+            f"{name} {value:.3g}"
+            for name, value in (("y", estimate), ("b", balance))
+            if value is not None
+        ]
+        if abs(y) < 0.01:
+            axes.text(
+                x * 1.15,
+                y,
+                "\n".join(figures),
+                ha="left" if x > 0 else "right",
+                va="center",
+                size=9,
+            )
+        else:
+            axes.text(
+                x,
+                y + 0.17 * np.sign(y),
+                "\n".join(figures),
+                ha="center",
+                va="bottom" if y > 0 else "top",
+                size=9,
+            )
+    return frames
+
+
+def _draw_chart(axes: Axes, film: Film, index: int, count: int) -> None:
+    series = film.series
+    name = next((n for n in ("mse", "imbalance") if np.isfinite(series[n][0])), "bits")
+    name = "estimates" if name == "mse" else name
+    curves = drawable(np.array(series[name][:count], float)).reshape(count, -1)
+    rounds = series["round"][:count]
+    axes.clear()
+    axes.spines[["top", "right"]].set_visible(False)
+    for column, curve in enumerate(curves.T):
+        axes.plot(rounds, curve, alpha=0)  # fixes the limits
+        axes.plot(rounds[: index + 1], curve[: index + 1], color=COLOURS[column % 6], lw=1.4)
+    if name == "estimates":
+        axes.axhline(film.average, color=_INK, linestyle="--", linewidth=1)
+    title = "estimates and the true average" if name == "estimates" else name
+    axes.set_title(f"Round {rounds[index]}: {title}", fontsize=11, loc="left")
+    axes.set_xlabel("round")
+    axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

@@ -1,0 +1,147 @@
+// The charts under the network. Each is drawn once; only its cursor and figure follow the round.
+import { byId, figure, html, rem, set, svg } from "./dom.js";
+import { firstRound, has, lastRound, run, seriesAt } from "./film.js";
+
+const HUES = ["#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"];
+const span = Math.max(1, lastRound - firstRound);
+// A long run does most of its moving early, so it gets a logarithmic axis.
+const isLong = span > 100;
+const shareOf = (round) =>
+  isLong ? Math.log1p(round - firstRound) / Math.log1p(span) : (round - firstRound) / span;
+const roundAt = (share) =>
+  firstRound + Math.round(isLong ? Math.expm1(share * Math.log1p(span)) : share * span);
+
+const charts = [
+  run.average !== null && {
+    name: "estimates",
+    title: "Estimates",
+    key: "dashed: the true average",
+  },
+  has("imbalance") && {
+    name: "imbalance",
+    title: "Imbalance",
+    key: has("gamma") ? "▾ decreasing event  ┊ γ halves" : "",
+    isLog: true,
+  },
+  has("filled") && {
+    name: "filled",
+    title: "Counter U(k)",
+    key: "as a share of its largest value",
+  },
+  has("mse") && { name: "mse", title: "Mean squared error", isLog: true },
+  { name: "bits", title: "Bits sent", isLog: isLong },
+].filter(Boolean);
+
+function curvesOf({ name }) {
+  if (name !== "estimates") return [run.series[name]];
+  return run.traced.map((_, column) => run.series.estimates.map((row) => row[column]));
+}
+
+function extent(curves, chart) {
+  let [low, high] = chart.name === "estimates" ? [run.average, run.average] : [Infinity, -Infinity];
+  for (const value of curves.flat()) {
+    if (value === null || (chart.isLog && value <= 0)) continue;
+    [low, high] = [Math.min(low, value), Math.max(high, value)];
+  }
+  if (low > high) return [0, 1];
+  return low < high ? [low, high] : [Math.min(0, 2 * low), Math.max(1, 2 * high)];
+}
+
+function draw(chart) {
+  const { clientWidth: width, clientHeight: height } = chart.root;
+  const [left, right, top, bottom] = [3 * rem(), width - 6, 9, height - 1.1 * rem()];
+  const curves = curvesOf(chart);
+  const [low, high] = extent(curves, chart);
+  const scale = chart.isLog && low > 0 ? Math.log : (value) => value;
+  const x = (round) => left + shareOf(round) * (right - left);
+  const y = (value) =>
+    bottom -
+    ((scale(Math.max(value, low)) - scale(low)) / (scale(high) - scale(low))) * (bottom - top);
+  const parts = [];
+  const text = (content, at) => parts.push(svg("text", { class: "tick", ...at }, content));
+  for (const value of [low, high]) {
+    parts.push(svg("path", { class: "grid", d: `M${left} ${y(value)}H${right}` }));
+    text(figure(value, high - low < Math.abs(high) / 5 ? 4 : 2), {
+      x: left - 4,
+      y: y(value) + 3,
+      "text-anchor": "end",
+    });
+  }
+  const ticks = [10, 100, 1000, 1e4]
+    .map((k) => firstRound + k)
+    .filter((k) => isLong && shareOf(k) < 0.8);
+  for (const round of [firstRound, ...ticks, lastRound]) {
+    text(round, {
+      x: x(round),
+      y: height - 2,
+      "text-anchor": round === lastRound ? "end" : "middle",
+    });
+  }
+  if (chart.name === "imbalance") {
+    const rounds = run.series.round;
+    const halvings = rounds.filter((_, i) => i && run.series.gamma[i] !== run.series.gamma[i - 1]);
+    const events = new Set(
+      rounds.filter((_, i) => run.series.decreasing[i]).map((k) => Math.round(x(k))),
+    );
+    parts.push(
+      svg("path", {
+        class: "halving",
+        d: halvings.map((k) => `M${x(k)} ${top}V${bottom}`).join(""),
+      }),
+    );
+    parts.push(
+      svg("path", { class: "event", d: [...events].map((at) => `M${at} 7l-3 -6h6z`).join("") }),
+    );
+  }
+  curves.forEach((curve, index) => {
+    const points = curve.flatMap((value, i) =>
+      value === null ? [] : `${x(firstRound + i).toFixed(1)} ${y(value).toFixed(1)}`,
+    );
+    const path = svg("path", { class: "curve", d: points.length ? `M${points.join("L")}` : "" });
+    if (curves.length > 1)
+      path.style.cssText = `stroke: ${HUES[index % HUES.length]}; stroke-width: 1`;
+    parts.push(path);
+  });
+  if (chart.name === "estimates")
+    parts.push(svg("path", { class: "average", d: `M${left} ${y(run.average)}H${right}` }));
+  chart.root.replaceChildren(...parts, set(chart.cursor, { y1: top, y2: bottom }));
+  Object.assign(chart, { x, left, right });
+}
+
+export function buildCharts(goTo) {
+  for (const chart of charts) {
+    chart.root = svg("svg", { role: "img", "aria-label": `${chart.title} against rounds` });
+    chart.cursor = svg("line", { class: "cursor" });
+    chart.figure = html("b", { id: `figure-${chart.name}` });
+    const key = html(
+      "small",
+      {},
+      chart.key || (chart.isLog ? "logarithmic scale" : "on all links"),
+    );
+    const caption = html("figcaption", {}, html("span", {}, chart.title), chart.figure, key);
+    byId("charts").append(
+      html("figure", { class: "chart" }, caption, html("div", { class: "canvas" }, chart.root)),
+    );
+    const scrub = (event) => {
+      const at = event.clientX - chart.root.getBoundingClientRect().left;
+      if (event.buttons) goTo(roundAt(Math.max(0, (at - chart.left) / (chart.right - chart.left))));
+    };
+    chart.root.addEventListener("pointerdown", scrub);
+    chart.root.addEventListener("pointermove", scrub);
+  }
+}
+
+export function drawCharts() {
+  for (const chart of charts) draw(chart);
+}
+
+export function moveCursors(round) {
+  for (const chart of charts) {
+    set(chart.cursor, { x1: chart.x(round), x2: chart.x(round) });
+    const value = seriesAt(chart.name, round);
+    if (chart.name === "estimates") chart.figure.textContent = `average ${figure(run.average)}`;
+    else
+      chart.figure.textContent =
+        chart.name === "bits" ? value.toLocaleString("en") : figure(value, 6);
+  }
+}

@@ -1,0 +1,39 @@
+// Elements are built from nodes and never from markup, so a label is always text.
+
+export const byId = (id) => document.getElementById(id);
+
+export function set(element, attributes) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  return element;
+}
+
+export function html(tag, attributes = {}, ...children) {
+  const element = set(document.createElement(tag), attributes);
+  element.append(...children);
+  return element;
+}
+
+export function svg(tag, attributes = {}, ...children) {
+  const element = set(document.createElementNS(byId("network").namespaceURI, tag), attributes);
+  element.append(...children);
+  return element;
+}
+
+export function figure(value, digits = 4) {
+  if (value === null) return "–";
+  const size = Math.abs(value);
+  if (size !== 0 && (size < 1e-3 || size >= 1e6)) {
+    return value.toExponential(digits - 1).replace(/\.?0*e\+?/, "e");
+  }
+  return String(Number(value.toPrecision(digits)));
+}
+
+export const signed = (value, digits) => (value > 0 ? "+" : "") + figure(value, digits);
+export const counted = (count, noun) =>
+  `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+export const rem = () => Number.parseFloat(getComputedStyle(document.documentElement).fontSize);
+
+export function shortened(text, most) {
+  const letters = [...text];
+  return letters.length > most ? `${letters.slice(0, most - 1).join("")}…` : text;
+}

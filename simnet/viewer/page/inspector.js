@@ -1,0 +1,126 @@
+// The panel for the chosen node or link.
+import { counted, figure, html } from "./dom.js";
+import { firstRound, frameOn, has, inLinks, lastRound, outLinks, run, shotAt } from "./film.js";
+
+const MOST_NAMES = 8;
+const ROUNDS_LISTED = 8;
+const ROUNDS_AVERAGED = 100;
+
+function section(title, id, lines) {
+  const rows = lines.map((line) =>
+    typeof line === "string" ? html("p", { class: "line" }, line) : line,
+  );
+  return html("div", { id }, html("h3", {}, title), ...rows);
+}
+
+function few(texts) {
+  const more = texts.length - MOST_NAMES;
+  return more > 0 ? `${texts.slice(0, MOST_NAMES).join(", ")} and ${more} more` : texts.join(", ");
+}
+
+function frameText(frame) {
+  if (!frame) return "nothing";
+  const became = frame.received ? ` to ${frame.received}` : "";
+  const fate = frame.fate === "delivered" ? "" : `, ${frame.fate}${became} (${frame.cause})`;
+  return `${frame.bits} (${frame.text})${fate}`;
+}
+
+/** One line for each distinct frame, with the nodes at the far ends of its links. */
+function traffic(shot, links, end, word) {
+  const groups = new Map();
+  for (const link of links) {
+    const text = frameText(frameOn(shot, link));
+    groups.set(text, [...(groups.get(text) ?? []), run.labels[run.links[link][end]]]);
+  }
+  return [...groups].map(([text, nodes]) => `${word} ${few(nodes)}: ${text}`);
+}
+
+function stateLines(shot, node) {
+  const lines = [];
+  if (run.average !== null) lines.push(`estimate y = ${figure(shot.estimates[node], 6)}`);
+  if (run.knowsBalance) lines.push(`balance b = ${figure(shot.balances[node], 6)}`);
+  if (shot.weights) {
+    const weights = inLinks[node].map(
+      (link) => `${run.labels[run.links[link][0]]}: ${figure(shot.weights[link], 6)}`,
+    );
+    lines.push(`in-weights a = ${few(weights) || "none"}`);
+  }
+  return [
+    ...lines,
+    ...Object.entries(shot.state[node]).map(([name, value]) => `${name} = ${value}`),
+  ];
+}
+
+async function nodePanel(node, round, shot) {
+  const degree = `out-degree d = ${outLinks[node].length}`;
+  const parts = [
+    html("h2", {}, `Node ${run.labels[node]}`),
+    section(`What it alone knows, with ${degree}`, "before", stateLines(shot, node)),
+  ];
+  if (round === lastRound) return parts;
+  const [why, update] = shot.workings[node];
+  return [
+    ...parts,
+    section("Sends", "sent", [...traffic(shot, outLinks[node], 1, "to"), ...why]),
+    section("Hears", "heard", traffic(shot, inLinks[node], 0, "from")),
+    section("Updates", "update", update.length ? update : ["no change"]),
+    section("Ends the round with", "after", stateLines(await shotAt(round + 1), node)),
+  ];
+}
+
+async function linkPanel(link, round, shot) {
+  const reach = run.links.length > 200 ? ROUNDS_LISTED : ROUNDS_AVERAGED;
+  const rounds = run.series.round.slice(
+    Math.max(0, round - firstRound + 1 - reach),
+    round - firstRound + 1,
+  );
+  const shots = await Promise.all(rounds.filter((k) => k < lastRound).map(shotAt));
+  const frames = shots.map((each) => frameOn(each, link));
+  const rows = frames.map((frame, i) =>
+    html(
+      "p",
+      { class: rounds[i] === round ? "line now" : "line" },
+      `round ${rounds[i]}: ${frameText(frame)}`,
+    ),
+  );
+  const sent = frames.filter(Boolean);
+  const means = Object.keys(sent[0]?.fields ?? {}).map((name) => {
+    const total = sent.reduce((sum, frame) => sum + (frame.fields[name] ?? 0), 0);
+    return `${name} averages ${figure(total / sent.length, 3)}`;
+  });
+  const facts = [`budget = ${counted(run.budgets[link], "bit")} a round, one way only`];
+  if (round < lastRound) facts.push(`used = ${counted(frameOn(shot, link)?.size ?? 0, "bit")}`);
+  if (shot.weights) facts.push(`weight = ${figure(shot.weights[link], 6)}, kept by the receiver`);
+  return [
+    html("h2", {}, `Link ${run.links[link].map((node) => run.labels[node]).join(" → ")}`),
+    section("This round", "facts", facts),
+    section(`Over its last ${counted(sent.length, "frame")}`, "means", means),
+    section("Frames", "frames", rows.slice(-ROUNDS_LISTED).reverse()),
+  ];
+}
+
+function welcome() {
+  const warnings = run.notes.filter((note) => /^(Warning|Shown)/.test(note));
+  const weights = has("imbalance")
+    ? " A node's balance is its in-flow of weight minus its out-flow."
+    : "";
+  return [
+    html("h2", {}, "Click a node or a link"),
+    html(
+      "p",
+      {},
+      `A node knows its own state and the bits that reach it, and nothing else.${weights}`,
+    ),
+    html(
+      "p",
+      { class: "quiet" },
+      "Keys: space plays, ← and → step (ten with Shift), Home and End jump, + and − set the speed, N picks the next node, Esc clears.",
+    ),
+    ...warnings.map((note) => html("p", { class: "warning" }, note)),
+  ];
+}
+
+export function panelFor(chosen, round, shot) {
+  if (chosen.node !== undefined) return nodePanel(chosen.node, round, shot);
+  return chosen.link === undefined ? welcome() : linkPanel(chosen.link, round, shot);
+}

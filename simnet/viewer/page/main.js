@@ -1,0 +1,146 @@
+// Playback, the keyboard and the URL fragment.
+import { buildCharts, drawCharts, moveCursors } from "./charts.js";
+import { byId, counted, set } from "./dom.js";
+import { firstRound, lastRound, run, shotAt } from "./film.js";
+import { panelFor } from "./inspector.js";
+import { buildLesson, followRound } from "./lesson.js";
+import { buildLegend, buildNetwork, isCrowded, moveFrames, paintNetwork } from "./network.js";
+import { paintProof } from "./proof.js";
+
+const view = { round: firstRound, chosen: {}, phase: undefined, request: 0, animation: 0 };
+const isPlaying = () => view.phase !== undefined;
+
+async function show() {
+  const { round, chosen } = view;
+  const request = ++view.request;
+  const shot = await shotAt(round);
+  const panel = await panelFor(chosen, round, shot);
+  if (request !== view.request) return; // a later round overtook this one while it was unpacked
+  paintNetwork(shot);
+  moveFrames(view.phase);
+  moveCursors(round);
+  paintProof(round, shot);
+  followRound(round);
+  byId("inspector").replaceChildren(...panel);
+  byId("scrubber").value = round;
+  byId("round").textContent = round === lastRound ? `end (${round})` : `round ${round}`;
+  document.body.dataset.round = round;
+  if (!isPlaying()) writeFragment();
+}
+
+function goTo(round) {
+  view.round = Math.max(firstRound, Math.min(lastRound, round));
+  show();
+}
+
+function pauseAt(round) {
+  cancelAnimationFrame(view.animation);
+  view.phase = undefined;
+  byId("play").textContent = "Play";
+  goTo(round);
+}
+
+function play() {
+  view.phase = 0;
+  byId("play").textContent = "Pause";
+  goTo(view.round === lastRound ? firstRound : view.round);
+  let then;
+  const tick = (now) => {
+    view.phase += (Math.min(now - (then ?? now), 100) / 1000) * Number(byId("speed").value);
+    then = now;
+    const rounds = Math.floor(view.phase);
+    view.phase -= rounds;
+    if (view.round + rounds >= lastRound) return pauseAt(lastRound);
+    if (rounds) goTo(view.round + rounds);
+    else moveFrames(view.phase);
+    view.animation = requestAnimationFrame(tick);
+  };
+  view.animation = requestAnimationFrame(tick);
+}
+
+function choose(chosen) {
+  view.chosen = chosen;
+  buildNetwork(chosen, choose);
+  show();
+}
+
+/** What a fragment or a lesson step names: a node's label, or a link's two labels. */
+function named(label, ends) {
+  const node = run.labels.indexOf(label);
+  const link = run.links.findIndex((pair) => pair.every((end, i) => run.labels[end] === ends?.[i]));
+  if (link >= 0) return { link };
+  return node >= 0 ? { node } : {};
+}
+
+function goToStep(step) {
+  pauseAt(step.round);
+  choose(named(step.node, step.link));
+}
+
+function writeFragment() {
+  const fragment = new URLSearchParams({ round: view.round });
+  if (view.chosen.node !== undefined) fragment.set("node", run.labels[view.chosen.node]);
+  for (const end of run.links[view.chosen.link] ?? []) fragment.append("link", run.labels[end]);
+  try {
+    history.replaceState(null, "", `#${fragment}`);
+  } catch {
+    // A notebook's frame has no address to write to.
+  }
+}
+
+function readFragment() {
+  const fragment = new URLSearchParams(location.hash.slice(1));
+  const start = run.lesson?.steps[0] ?? {
+    round: firstRound,
+    node: isCrowded ? run.labels[0] : null,
+  };
+  const round = Number.parseInt(fragment.get("round"), 10) || firstRound;
+  goToStep(
+    location.hash ? { round, node: fragment.get("node"), link: fragment.getAll("link") } : start,
+  );
+}
+
+const toggle = () => (isPlaying() ? pauseAt(view.round) : play());
+
+function changeSpeed(by) {
+  const speed = byId("speed");
+  speed.selectedIndex = Math.max(0, Math.min(speed.length - 1, speed.selectedIndex + by));
+}
+
+function onKey(event) {
+  const stride = event.shiftKey ? 10 : 1;
+  const action = {
+    " ": toggle,
+    ArrowLeft: () => pauseAt(view.round - stride),
+    ArrowRight: () => pauseAt(view.round + stride),
+    Home: () => pauseAt(firstRound),
+    End: () => pauseAt(lastRound),
+    "+": () => changeSpeed(1),
+    "-": () => changeSpeed(-1),
+    n: () => choose({ node: ((view.chosen.node ?? -1) + 1) % run.labels.length }),
+    Escape: () => choose({}),
+  }[event.key === "N" ? "n" : event.key];
+  if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
+  event.preventDefault();
+  action();
+}
+
+const size = `${counted(run.labels.length, "node")}, ${counted(run.links.length, "link")}`;
+document.title = byId("title").textContent = run.lesson?.title ?? `${run.protocol} on ${size}`;
+byId("subtitle").textContent = run.lesson ? `${run.protocol} on ${size}` : run.description;
+set(byId("scrubber"), { min: firstRound, max: lastRound });
+byId("scrubber").addEventListener("input", (event) => pauseAt(Number(event.target.value)));
+byId("back").addEventListener("click", () => pauseAt(view.round - 1));
+byId("forward").addEventListener("click", () => pauseAt(view.round + 1));
+byId("play").addEventListener("click", toggle);
+addEventListener("keydown", onKey);
+addEventListener("hashchange", readFragment);
+buildLegend();
+buildLesson(goToStep);
+buildCharts(pauseAt);
+drawCharts();
+readFragment();
+new ResizeObserver(() => {
+  drawCharts();
+  choose(view.chosen);
+}).observe(byId("network").parentElement);

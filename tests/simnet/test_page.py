@@ -1,0 +1,172 @@
+"""The viewer's page, driven in headless Chromium."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import simnet
+from tests.support import logged, table, write
+
+BROWSER = os.environ.get("SIMNET_BROWSER") or next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+pytestmark = pytest.mark.skipif(
+    not BROWSER, reason="no Chromium; install it, or set SIMNET_BROWSER"
+)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+        yield playwright.chromium.launch(executable_path=BROWSER, args=quiet)
+
+
+@pytest.fixture
+def open_page(browser):
+    """Opens a page, and afterwards holds it to no error and no request."""
+    tab, trouble = browser.new_page(), []
+    tab.on("console", lambda message: trouble.append(message.text))
+    tab.on("pageerror", trouble.append)
+    tab.on(
+        "request",
+        lambda request: request.url.startswith(("file:", "blob:")) or trouble.append(request.url),
+    )
+
+    def opened(path, fragment=""):
+        tab.goto(Path(path).resolve().as_uri() + fragment)
+        return tab
+
+    yield opened
+    tab.close()
+    assert trouble == []
+
+
+def at_round(tab, k):
+    expect(tab.locator("body")).to_have_attribute("data-round", str(k))
+
+
+def number(tab, selector, name=""):
+    return float(re.search(rf"{name}(-?[\d.]+(e-?\d+)?)", tab.inner_text(selector))[1])
+
+
+def test_the_numbers_shown_are_the_records(cli, open_page):
+    cli("run paper --rounds 300 --log --out r --drop 0,1,2 --corrupt 1,2,2,1")
+    cli("view r --no-open --out r.html")
+    tab, rows = open_page("r.html"), table("r/trajectory.csv")
+    at_round(tab, 0)
+    tab.click("#forward")
+    tab.keyboard.press("ArrowRight")
+    at_round(tab, 2)
+    marks = {"delivered": "", "lost": " ✕", "corrupted": "→"}
+    for link, entry in enumerate(logged("r")[36:54]):
+        frame = tab.locator(f'[data-frame="{link}"]')
+        expect(frame).to_have_text(entry["bits"] + marks[entry["fate"]] + entry.get("received", ""))
+        expect(frame).to_have_class(f"frame {entry['fate']}")
+    tab.click('[data-frame="0"]')
+    expect(tab.locator("#frames .now")).to_contain_text("lost (drop)")
+    expect(tab.locator("#facts")).to_contain_text("budget = 2 bits")
+
+    tab.click('[data-node="3"] circle', force=True)
+    tab.locator("#scrubber").fill("258")
+    tab.click("#back")
+    at_round(tab, 257)
+    told = simnet.explain("r", 3, 257)
+    assert tab.locator("#update .line").all_text_contents() == told.update
+    assert number(tab, "#before", "y = ") == pytest.approx(told.before["estimate"], rel=1e-5)
+    for name in ("imbalance", "mse"):
+        assert number(tab, f"#figure-{name}") == pytest.approx(float(rows[257][name]), rel=1e-5)
+    assert tab.url.endswith("#round=257&node=3")
+    tab.keyboard.press("End")
+    at_round(tab, 300)
+    assert number(tab, "#before", "y = ") == pytest.approx(
+        float(table("r/nodes.csv")[3]["estimate"]), rel=1e-5
+    )
+
+
+def test_the_fragment_the_counter_and_playing(open_page):
+    simnet.view("lesson-2").save("p.html")
+    tab = open_page("p.html", "#round=1&node=C")
+    expect(tab.locator("#inspector h2")).to_have_text("Node C")
+    expect(tab.locator("#counter")).to_have_text("6")  # the digits 0 2 0, with a last base of 3
+    tab.select_option("#speed", "200")
+    tab.click("#play")
+    at_round(tab, 20)
+    expect(tab.locator("#play")).to_have_text("Play")
+
+
+@pytest.mark.parametrize("lesson", range(1, 6))
+def test_each_lesson_walks_through_its_rounds(cli, open_page, lesson):
+    cli(f"lessons {lesson} --out . --no-open")
+    tab = open_page(f"lesson-{lesson}.html")
+    for step in simnet.run(f"lesson-{lesson}", rounds=0).scenario.lesson.steps:
+        at_round(tab, step.round)
+        expect(tab.locator("#lesson-text")).to_contain_text(step.text)
+        tab.click("#lesson-next")
+    expect(tab.locator("#lesson-text")).to_contain_text("Try it.")
+
+
+def test_labels_stay_text(open_page):
+    labels = ["</script><img src=x>", '<!--<script>"the run"', "__proto__"]
+    result = simnet.run(
+        list(zip(labels, labels[1:] + labels[:1], strict=True)), rounds=3, description=labels[0]
+    )
+    result.view().save("p.html")
+    tab = open_page("p.html")
+    for node, label in enumerate(sorted(labels)):
+        tab.click(f'[data-node="{node}"] circle', force=True)
+        expect(tab.locator("#inspector h2")).to_have_text(f"Node {label}")
+    assert tab.locator("img").count() == 0
+
+    write(
+        "notebook.html",
+        '<meta charset="utf-8">' + result._repr_html_() + result.view()._repr_html_(),
+    )
+    tab = open_page("notebook.html")
+    expect(tab.frame_locator("iframe").locator("#subtitle")).to_have_text(labels[0])
+
+
+COUNTING = """
+import simnet
+
+class Counting(simnet.Protocol):
+    frame = simnet.Layout(parity=1)
+    state = ("heard",)
+
+    def start(self):
+        self.heard = 0
+
+    def send(self, k):
+        return self.frame(parity=k % 2) if k != 1 else None
+
+    def receive(self, k, inbox):
+        self.heard += len(inbox)
+"""
+
+
+@pytest.mark.parametrize("trusted", [False, True])
+def test_a_users_protocol_is_shown_with_or_without_its_code(cli, open_page, trusted):
+    code = write("mine.py", COUNTING)
+    cli("run --graph complete:3 --protocol mine.py:Counting --rounds 5 --log --out r")
+    if not trusted:
+        code.unlink()
+    assert (
+        cli(
+            "view r --no-open --out p.html --rounds 1:4" + " --protocol mine.py:Counting" * trusted
+        ).status
+        == 0
+    )
+    tab = open_page("p.html", "#round=3&node=1")
+    expect(tab.locator("#update")).to_contain_text("heard: 4 → 6")
+    expect(tab.locator("#heard")).to_contain_text("from 0, 2: 1 (parity=1)")
+    expect(tab.locator("#figure-bits")).to_have_text("12")
+
+
+@pytest.mark.parametrize("protocol", ["push-sum", "integer-balance", "delta-push-sum"])
+def test_a_crowded_network_shows_the_chosen_nodes_links(open_page, protocol):
+    simnet.view("complete:30", protocol=protocol, rounds=3).save("p.html")
+    expect(open_page("p.html").locator("[data-link]")).to_have_count(2 * 29)
