@@ -5,6 +5,12 @@ from simnet.errors import InputError
 NODES = 5_000_000
 LINKS = 25_000_000
 FILE_BYTES = 500_000_000  # also after decompression
+DOCUMENT_BYTES = 200_000_000  # of XML, JSON, GML, Pajek and xlsx, whose parsers hold it all
+DOT_BYTES = 2_000_000  # pydot is slow
+CELLS = 20_000_000  # of a spreadsheet
+NESTING = 100
+DOT_NESTING = 10  # pydot's time doubles with each level
+SCENARIO_BYTES = 20_000_000
 MAGNITUDE = 1e100  # of values and the range, so that squared errors stay finite
 
 

@@ -18,7 +18,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Run": [running.run, planning.check, running.scenarios],
+    "Run": [running.run, planning.check, running.scenarios, running.export],
     "Study": [studies.sweep, planning.compare, studies.paper],
     "Debug": [debugging.log, debugging.explain, debugging.verify, debugging.diff],
     "Teach": [teaching.view, teaching.lessons],

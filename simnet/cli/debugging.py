@@ -9,13 +9,10 @@ from typing import Annotated, Any
 import typer
 
 import simnet
-from simnet.cli.options import Json, comma_separated, span
+from simnet.cli.options import Json, Record, comma_separated, span
 from simnet.cli.output import figure, print_notes, print_table, progress_bar, say
 from simnet.errors import counted, printable, shortened
 
-Record = Annotated[
-    Path, typer.Argument(metavar="RECORD", help="A folder that `simnet run --out` wrote.")
-]
 Protocol = Annotated[
     str | None,
     typer.Option(

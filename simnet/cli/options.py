@@ -19,6 +19,9 @@ Source = Annotated[
         show_default=False,
     ),
 ]
+Record = Annotated[
+    Path, typer.Argument(metavar="RECORD", help="A folder that `simnet run --out` wrote.")
+]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results there.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
@@ -76,6 +79,9 @@ _PANELS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "columns": (str, "SRC,DST[,STRENGTH]", "An edge list's columns, by name or number."),
         "header": (bool, "", "Whether the graph's first line is a header. Default: detected."),
         "transpose": (bool, "", "Reverse every link, for a matrix in which column → row is one."),
+        "sheet": (str, "NAME", "The graph's sheet in a workbook, or variable in a MATLAB file."),
+        "node_labels": (str, "id|NAME", "Name nodes by id, or by this attribute."),
+        "value_sheet": (str, "NAME", "The values' sheet in a workbook."),
         "value_column": (str, "NAME", "The column that holds the values."),
         "encoding": (str, "NAME", "For files that are not Unicode, such as cp1251."),
     },

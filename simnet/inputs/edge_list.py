@@ -1,10 +1,11 @@
 """Edge lists: a row for each link."""
 
 import math
+import sys
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable
-from itertools import count, islice
+from itertools import count
 
 import numpy as np
 
@@ -12,28 +13,33 @@ from simnet import limits
 from simnet.errors import InputError, counted, shortened
 from simnet.inputs.cells import number, unguarded
 from simnet.inputs.columns import Columns, usual_width
+from simnet.inputs.label_batches import Labels, numbered, packed
 from simnet.inputs.reading import Hints, Listing
 from simnet.inputs.table import Row, Table
 
+_MOST_WAITING_BYTES = 60_000_000
 _MISSING = {"", "na", "n/a", "nan", "null", "none", "-"}
 
 
 class _Links:
     """Gathers rows into arrays, at 16 bytes a link."""
 
-    def __init__(self, table: Table, columns: Columns) -> None:
+    def __init__(self, table: Table, columns: Columns, widest: int) -> None:
+        self.widest = widest
         self.table, self.columns = table, columns
         self.positions: defaultdict[str, int] = defaultdict(count().__next__)
         self.sources, self.targets, self.strengths = array("i"), array("i"), array("d")
         self.first_word: Row | None = None
         self.first_without = 0
+        self._waiting: list[tuple[Labels, Labels, array[float]]] = []
+        self._waiting_links = self._widest_label = 0
 
     def add(self, rows: Iterable[Row]) -> None:
         positions, columns = self.positions, self.columns
         source, target, strength = columns.source, columns.target, columns.strength
         add_source, add_target = self.sources.append, self.targets.append
         add_strength, last_end = self.strengths.append, max(source, target)
-        widest = len(columns.header) if columns.header else math.inf
+        widest = self.widest
         for line, cells in rows:
             if not last_end < len(cells) <= widest or not cells[source] or not cells[target]:
                 raise self._malformed(line, cells)
@@ -47,16 +53,48 @@ class _Links:
                     add_strength(float(cells[strength]))
                 except ValueError:
                     add_strength(self._unusual_strength(line, cells[strength]))
-            if not line & 0xFFFF:
-                limits.refuse_large_network(len(positions), 0, str(self.table.path))
+
+    def add_columns(self, cells: list[list[str]]) -> bool:
+        """As `add`, and several times as fast. Declines if any row needs a closer look."""
+        source, target, strength = self.columns.source, self.columns.target, self.columns.strength
+        if not max(source, target) < len(cells) <= self.widest:
+            return False
+        if "" in cells[source] or "" in cells[target]:
+            return False
+        strengths = array("d", [math.nan]) * len(cells[source])
+        if strength is not None and strength < len(cells):
+            try:
+                strengths = array("d", map(float, cells[strength]))
+            except ValueError:
+                return False
+        ends = packed(cells[source]), packed(cells[target])
+        if ends[0] is None or ends[1] is None:
+            return False
+        self._waiting.append((ends[0], ends[1], strengths))
+        self._waiting_links += len(strengths)
+        self._widest_label = max(self._widest_label, 8, ends[0].itemsize, ends[1].itemsize)
+        if self._waiting_links * self._widest_label > _MOST_WAITING_BYTES:
+            self.settle()
+        return True
+
+    def settle(self) -> None:
+        """Number the labels that `add_columns` has set aside."""
+        if self._waiting:
+            sources, targets, strengths = zip(*self._waiting, strict=True)
+            ends = numbered([*sources, *targets], self.positions)
+            self.sources.frombytes(ends[: self._waiting_links].tobytes())
+            self.targets.frombytes(ends[self._waiting_links :].tobytes())
+            self.strengths.frombytes(b"".join(strengths))
+            self._waiting, self._waiting_links, self._widest_label = [], 0, 0
 
     def _malformed(self, line: int, cells: list[str]) -> InputError:
         shown = shortened(" | ".join(cells))
-        if self.columns.header and len(cells) > len(self.columns.header):
+        if len(cells) > self.widest:
             return self.table.error(
                 line,
-                f"{shown!r} has more cells than the header; put quotation marks around a label "
-                "or number that holds the separator",
+                f"{shown!r} has more cells than the other lines; put quotation marks around a "
+                "cell that holds the separator, or pass --graph-format adjacency-list if each line "
+                "lists a node and its targets",
             )
         return self.table.error(
             line, f"{shown!r} lacks a source or a target; complete the line, or begin it with #"
@@ -75,8 +113,13 @@ def read_edge_list(table: Table, head: list[Row], columns: Columns, hints: Hints
     # With no header, the first row may be a count, a title or a link. The others will tell.
     start = len(columns.above)
     is_doubtful = columns.header is None and hints.header is None and len(head) > start + 1
-    links = _Links(table, columns)
-    links.add(islice(table.rows(), start + is_doubtful, None))
+    widest = len(columns.header) if columns.header else max(3, usual_width(head[start:] or head))
+    links = _Links(table, columns, sys.maxsize if hints.columns and not columns.header else widest)
+    for batch in table.batches(start + is_doubtful):
+        if batch.columns is None or not links.add_columns(batch.columns):
+            links.add(batch.rows)
+        limits.refuse_large_network(len(links.positions), 0, str(table.path))
+    links.settle()
     skipped = columns.above[:-1] if columns.header else list(columns.above)
     if is_doubtful:
         if _is_link(head[start], links, usual_width(head[start + 1 :])):
@@ -89,7 +132,9 @@ def read_edge_list(table: Table, head: list[Row], columns: Columns, hints: Hints
 
     strengths = np.asarray(links.strengths)
     missing = np.isnan(strengths)
-    if missing.all():
+    if not (columns.header or hints.columns or hints.graph_format):
+        _refuse_adjacency_list(table, head[start:], links)
+    if missing.all() and not (columns.strength_is_named and links.first_word):
         columns.strength = None
     elif links.first_word:
         line, (cell,) = links.first_word
@@ -115,6 +160,17 @@ def read_edge_list(table: Table, head: list[Row], columns: Columns, hints: Hints
         targets = array("i", (merged[labels[i]] for i in targets))
         labels = list(merged)
     return Listing("an edge list", labels, sources, targets, strengths)
+
+
+def _refuse_adjacency_list(table: Table, rows: list[Row], links: _Links) -> None:
+    further = [cell for _, cells in rows for cell in cells[2:]]
+    is_ragged = len({len(cells) for _, cells in rows[1:]}) > 1
+    has_words = any(number(cell) is None for cell in further)
+    if further and (is_ragged or has_words) and all(cell in links.positions for cell in further):
+        raise InputError(
+            f"the third column of {table.path} holds nodes' labels, so a line may be one link or a "
+            "node and all its targets; pass --graph-format edges or --graph-format adjacency-list"
+        )
 
 
 def _is_link(row: Row, rest: _Links, width: int) -> bool:

@@ -6,9 +6,9 @@ from numbers import Real
 from typing import Any
 
 from simnet import limits
-from simnet.errors import InputError
+from simnet.errors import InputError, some
 from simnet.inputs.cells import number
-from simnet.inputs.reading import Listing
+from simnet.inputs.reading import Hints, Listing
 from simnet.network.labels import text_labels
 
 #: Source, target, strength or None, and whether it goes one way.
@@ -26,6 +26,8 @@ def listing_of(kind: str, nodes: Iterable[Hashable], edges: Iterable[Edge]) -> L
         ends = [positions.setdefault(end, len(positions)) for end in (source, target)]
         both_ways = not is_directed and ends[0] != ends[1]
         undirected += both_ways
+        if len(sources) > limits.LINKS:
+            break
         sources += ends if both_ways else ends[:1]
         targets += ends[::-1] if both_ways else ends[1:]
         strengths += [_strength(strength, source, target)] * (1 + both_ways)
@@ -35,6 +37,34 @@ def listing_of(kind: str, nodes: Iterable[Hashable], edges: Iterable[Edge]) -> L
     listing.originals = {text: node for node, text in texts.items() if node is not text}
     if undirected:
         listing.direction = f"{undirected:,} undirected edges, each taken as two links"
+    return listing
+
+
+def listing_by_name(
+    kind: str,
+    nodes: Sequence[tuple[str, Mapping[str, Any]]],
+    edges: Iterable[Edge],
+    usual: Sequence[str],
+    hints: Hints,
+    how: list[str],
+) -> Listing:
+    """For formats in which a node has both an id and attributes, one of which may be its label."""
+    listing = listing_of(kind, (name for name, _ in nodes), edges)
+    if undeclared := listing.labels[len({name for name, _ in nodes}) :]:
+        how.append(f"added the undeclared nodes {some(undeclared, 3)}")
+    wanted = hints.node_labels
+    for attribute in usual if wanted is None else [wanted] * (wanted != "id"):
+        named = {name: str(data[attribute]) for name, data in nodes if data.get(attribute)}
+        labels = [named.get(name, name) for name in listing.labels]
+        if named and len(set(labels)) == len(labels):
+            how.append(f"nodes named by {attribute!r}")
+            listing.labels = labels
+            return listing
+        if wanted:
+            raise InputError(f"the nodes have no distinct {wanted!r}; pass --node-labels id")
+        if named:
+            how.append(f"{attribute!r} repeats")
+    how.append("nodes named by id")
     return listing
 
 

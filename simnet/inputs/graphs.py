@@ -6,13 +6,9 @@ from typing import Any
 
 from simnet import limits
 from simnet.errors import InputError, counted
-from simnet.inputs.columns import named_columns, unnamed_columns
-from simnet.inputs.edge_list import read_edge_list
-from simnet.inputs.exact import EXACT_SUFFIX, read_exact_graph
+from simnet.inputs.graph_files import read_graph_file
 from simnet.inputs.graph_objects import from_networkx, from_rows
-from simnet.inputs.reading import Hints, Listing
-from simnet.inputs.table import text_table
-from simnet.inputs.text import decode, read_bytes
+from simnet.inputs.reading import Hints
 from simnet.network.network import Network, tidy_network
 
 
@@ -23,7 +19,7 @@ def read_graph(
     how: list[str] = []
     is_file = isinstance(graph, str)
     if is_file:
-        listing = _read_file(Path(graph), hints, how)
+        listing = read_graph_file(Path(graph), hints, how)
     else:
         listing = from_rows(graph) if isinstance(graph, list | tuple) else from_networkx(graph)
     name = Path(graph).name if is_file else "the graph"
@@ -40,12 +36,3 @@ def read_graph(
             + (f"; dropped {', '.join(dropped)}." if dropped else ".")
         )
     return network, listing.originals
-
-
-def _read_file(path: Path, hints: Hints, how: list[str]) -> Listing:
-    if path.name.endswith(EXACT_SUFFIX):
-        return read_exact_graph(path)
-    table = text_table(decode(read_bytes(path, how), path, how, hints.encoding), path, how)
-    head = table.head()
-    columns = named_columns(table, head, hints) or unnamed_columns(table, head, hints)
-    return read_edge_list(table, head, columns, hints)

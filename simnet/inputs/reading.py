@@ -1,9 +1,16 @@
 """What the graph readers are told, and what they give back."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import contextlib
+import re
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
+import numpy as np
 from numpy.typing import ArrayLike
+
+from simnet import limits
+from simnet.errors import InputError, shortened
 
 
 @dataclass(frozen=True)
@@ -15,6 +22,8 @@ class Hints:
     header: bool | None = None
     encoding: str | None = None
     transpose: bool = False
+    sheet: str | None = None
+    node_labels: str | None = None
 
 
 @dataclass
@@ -29,3 +38,28 @@ class Listing:
     direction: str = "directed"
     #: For a graph given in Python, the node that each label stands for.
     originals: Mapping[str, Hashable] = field(default_factory=dict)
+
+
+@contextlib.contextmanager
+def refusing_damage(path: Path, kind: str) -> Iterator[None]:
+    """Libraries raise errors of every type for a damaged file. Each becomes one clear message."""
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        problem = f"it lacks {error}" if isinstance(error, KeyError) else shortened(str(error), 200)
+        raise InputError(
+            f"cannot read {path} as {kind}: {problem}; correct it or export it again"
+        ) from error
+
+
+def refuse_deep_nesting(text: str, path: Path, most: int = limits.NESTING) -> None:
+    outside_strings = re.sub(r'"(?:[^"\\\n]++|\\.)*+"', "", text).encode()
+    others = bytes(set(range(256)) - set(b"[]{}"))
+    steps = outside_strings.translate(bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff"), others)
+    depth = 0
+    for start in range(0, len(steps), 1 << 20):
+        depths = depth + np.frombuffer(steps[start : start + (1 << 20)], np.int8).cumsum()
+        limits.refuse_above(int(depths.max()), most, "levels of nesting", str(path))
+        depth = int(depths[-1])

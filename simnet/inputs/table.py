@@ -3,27 +3,37 @@
 import csv
 import io
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import islice, repeat
 from pathlib import Path
+from typing import NamedTuple
 
 from simnet import limits
 from simnet.errors import InputError, counted, shortened
 
 Row = tuple[int, list[str]]  # the line's number, and its cells
+Lines = Iterator[tuple[int, str]]
 
 _COMMENT_MARKS = ("#", "%", "//")
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _ARROW = "->"
 _SAMPLE_LINES = 200
+_BATCH_LINES = 1000
 _TRAILING_COMMENT = re.compile(r"\s+(#|//|%)\s.*$")
 _SPACED_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
-_SPACED_WITH_DECIMAL_COMMA = re.compile(r"[^\s,]+( +[^\s,]+)+( +[+-]?\d+(,\d+)?)+")
+_SPACED_WITH_DECIMAL_COMMA = re.compile(r"[^\s,;|]+( +[^\s,;|>]+)?( +[+-]?\d+(,\d+)?)++")
 # NetworkX writes a link's attributes after it as a Python dictionary.
 _ATTRIBUTES = re.compile(r"(\W)\{(?:'.*)?\}$")
 _WEIGHT = re.compile(r"'(?:weight|strength)': (?:np\.\w+\()?([^,})]+)")
+
+
+class Batch(NamedTuple):
+    """Some rows. If they are all plain and equally wide, they are given as columns too."""
+
+    rows: Iterator[Row]
+    columns: list[list[str]] | None = None
 
 
 @dataclass
@@ -36,6 +46,13 @@ class Table:
     #: Comment lines met by the latest pass, with their marks and split like rows.
     comments: list[Row] = field(default_factory=list)
     separator: str | None = None
+    unit: str = "line"
+    #: Whether its lines end in NetworkX's dictionaries, which only an edge list has.
+    has_attributes: bool = False
+
+    def batches(self, skip: int) -> Iterator[Batch]:
+        """The rows after the first `skip`."""
+        yield Batch(islice(self.rows(), skip, None))
 
     def head(self, count: int = _SAMPLE_LINES) -> list[Row]:
         rows = list(islice(self.rows(), count))
@@ -44,7 +61,7 @@ class Table:
         return rows
 
     def error(self, line: int, problem: str) -> InputError:
-        return InputError(f"{self.path}, line {line}: {problem}")
+        return InputError(f"{self.path}, {self.unit} {line}: {problem}")
 
     def report_skipped(self, above: list[Row]) -> None:
         if above:
@@ -54,27 +71,67 @@ class Table:
             self.how.append(f"skipped {counted(len(self.comments), 'comment line')}")
 
 
+class _TextTable(Table):
+    def __init__(self, text: str, path: Path, how: list[str]) -> None:
+        self._content = text.encode()  # a quarter of the memory that StringIO would take
+        declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's way to say so
+        self._separator = declared[1] if declared else _find_separator(self._lines())
+        self._declarations = 1 if declared else 0
+        super().__init__(path, lambda: self._rows_of(self._start()), how, separator=self._separator)
+        self.has_attributes = bool(re.search(r"\{('.*)?\}$", text[:5000], re.MULTILINE))
+
+    def _lines(self) -> Iterator[str]:
+        return io.TextIOWrapper(io.BytesIO(self._content), "utf-8", newline="\n")
+
+    def _start(self) -> Lines:
+        self.comments = []
+        return islice(enumerate(self._lines(), 1), self._declarations, None)
+
+    def _rows_of(self, lines: Lines, following: Lines | None = None) -> Iterator[Row]:
+        return _split_rows(lines, following or lines, self._separator, self)
+
+    def batches(self, skip: int) -> Iterator[Batch]:
+        lines = self._start()
+        deque(islice(self._rows_of(lines), skip), maxlen=0)
+        while some := list(islice(lines, _BATCH_LINES)):
+            columns = _plain_columns([line for _, line in some], self._separator)
+            yield Batch(self._rows_of(iter(some), lines), columns)
+
+
 def text_table(text: str, path: Path, how: list[str]) -> Table:
-    limits.refuse_above(text.count("\n"), limits.LINKS + 1000, "lines", str(path))
-    content = text.encode()  # a quarter of the memory that StringIO would take
-
-    def lines() -> Iterator[str]:
-        return io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="\n")
-
-    declared = re.match(r'"?sep=(.)"?\n', text)  # Excel's way to say so
-    separator = declared[1] if declared else _find_separator(lines())
-    how.append(f"separated by {_SEPARATORS.get(separator, repr(separator))}")
-
-    def rows() -> Iterator[Row]:
-        table.comments = []
-        numbered = enumerate(lines(), 1)
-        return _split_rows(islice(numbered, 1 if declared else 0, None), separator, table)
-
-    table = Table(path, rows, how, separator=separator)
+    limits.refuse_above(text.count("\n"), limits.LINKS, "lines", str(path))
+    table = _TextTable(text, path, how)
+    how.append(f"separated by {_SEPARATORS.get(table.separator or '', repr(table.separator))}")
     return table
 
 
-def _split_rows(lines: Iterator[tuple[int, str]], separator: str, table: Table) -> Iterator[Row]:
+def _plain_columns(lines: list[str], separator: str) -> list[list[str]] | None:
+    """Cuts many lines without a Python step for each, unless one of them needs more thought."""
+    text = "".join(lines).replace(" {}\n", f"{separator}1\n")
+    marks = ("#", "%", "{", "//", *[";"] * (separator != ";"), *['"'] * (separator == " "))
+    if separator == _ARROW or any(mark in text for mark in marks):
+        return None
+    lines = text.removesuffix("\n").split("\n")
+    widths = set(map(str.count, lines, repeat(separator)))
+    if len(widths) == 1 and '"' not in text:
+        cells, width = separator.join(lines).split(separator), widths.pop() + 1
+        joined = "".join(cells)
+        if "" not in cells and " " not in joined and joined.isprintable():  # nothing to trim
+            return [cells[column::width] for column in range(width)]
+    if '"' in text:
+        try:
+            rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+        except csv.Error:
+            return None
+    else:
+        rows = list(map(str.split, lines, repeat(None if separator == " " else separator)))
+    if len(rows) != len(lines) or len(set(map(len, rows))) != 1:
+        return None
+    return [list(map(str.strip, column)) for column in zip(*rows, strict=True)]
+
+
+def _split_rows(lines: Lines, following: Lines, separator: str, table: Table) -> Iterator[Row]:
+    """`following` is read only to finish a quoted cell that runs past the last of `lines`."""
     split_on = None if separator == " " else separator
     marks = _COMMENT_MARKS if separator in ";,\t" else (*_COMMENT_MARKS, ";")
     unusual = re.compile(r'["#%{]|//|^\s*;').search
@@ -87,10 +144,10 @@ def _split_rows(lines: Iterator[tuple[int, str]], separator: str, table: Table) 
             continue
         else:
             while (found := _split(line, separator)) is None:  # a quoted cell holds a line end
-                following = next(lines, None)
-                if following is None or len(line) > 100_000:
+                more = next(lines, None) or next(following, None)
+                if more is None or len(line) > 100_000:
                     raise table.error(number, "a quotation mark is never closed; close it")
-                line += following[1]
+                line += more[1]
             cells = found
         while cells and not cells[-1]:
             cells.pop()
@@ -104,7 +161,8 @@ def _split(line: str, separator: str) -> list[str] | None:
     if (attributes := _ATTRIBUTES.search(line.rstrip())) and attributes[1] in (separator, " "):
         weight = _WEIGHT.search(attributes[0])
         ends = _split(line[: attributes.start()], separator) or []
-        return [*ends, weight[1] if weight else "1"]  # as NetworkX takes a missing weight
+        # NetworkX takes a missing weight as 1.
+        return [*ends[:2], weight[1] if weight else "1"] if ends[1:] else ends
     if separator == _ARROW:
         return [cell.strip().strip('"') for cell in line.rstrip("; ").split(_ARROW)]
     comment = _TRAILING_COMMENT.search(line)
@@ -134,9 +192,9 @@ def _find_separator(lines: Iterator[str]) -> str:
     stripped = (line[:20_000].strip(" \n") for line in lines)
     data = (line for line in stripped if line.strip() and not line.startswith(_COMMENT_MARKS))
     sample = list(islice(data, _SAMPLE_LINES))
-    if any("," in line for line in sample) and all(
-        _SPACED_WITH_DECIMAL_COMMA.fullmatch(line) for line in sample[1:] or sample
-    ):
+    spaced = [_SPACED_WITH_DECIMAL_COMMA.fullmatch(line) for line in sample[1:] or sample]
+    # "Room 1,5" may be a label and a value; "a b 0,5", or a line with no comma, settles it.
+    if all(spaced) and any(len(line.split()) > 2 or "," not in line for line in sample[1:]):
         return " "
 
     def agreement(separator: str) -> float:

@@ -3,7 +3,9 @@
 import codecs
 import gzip
 import io
+import re
 import zlib
+from itertools import islice
 from pathlib import Path
 
 from simnet import limits
@@ -17,6 +19,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Signs that do not stand inside words.
+_MISREAD = re.compile("\ufffd|[£¥¨¯¹³¼¾¿±Ÿ˝˘ˇ][a-z]|[a-z][£¥¨¯¹¼¾¿±Ÿ˝˘ˇ]")
 _WINDOWS_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)]
 
 
@@ -73,7 +77,7 @@ def decode(content: bytes, path: Path, how: list[str], encoding: str | None = No
         if chosen != "utf-8":
             raise InputError(f"{path} is damaged {chosen} text; save it again as UTF-8") from None
         _refuse_binary(b"\0" in content, path)
-        chosen = encoding or _likely_code_page(content)
+        chosen = encoding or _likely_code_page(content, path)
         try:
             text = content.decode(chosen)
         except (UnicodeDecodeError, LookupError):
@@ -110,14 +114,27 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def _likely_code_page(content: bytes) -> str:
+def _likely_code_page(content: bytes, path: Path) -> str:
+    """A guess only where the text reads well that way. A few labels fit many code pages."""
     from charset_normalizer import from_bytes
 
-    # A few accented letters fit every code page equally, and then the commonest is the best bet.
-    sample = b"\n".join(line for line in content[:200_000].splitlines() if not line.isascii())
-    high = [byte >= 0x80 for byte in sample]
-    in_runs = sum(map(all, zip(high, high[1:], high[2:], strict=False)))
-    if in_runs * 4 < sum(high) or not sample:
-        return "cp1252" if not set(sample) & set(b"\x81\x8d\x8f\x90\x9d") else "cp1250"
+    as_utf8 = content.decode(errors="replace")
+    wrong = as_utf8.count("\ufffd")
+    if len(as_utf8) - len(as_utf8.encode("ascii", "ignore")) >= 2 * wrong:
+        line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
+        raise InputError(
+            f"{path}, line {line}: a character is not UTF-8, as others in the file are; "
+            "type it again, or name the encoding with --encoding"
+        )
+    sample = b"\n".join(islice((line for line in io.BytesIO(content) if not line.isascii()), 500))
+    if 4 * len(re.findall(rb"(?=[\x80-\xff]{3})", sample)) < len(
+        re.findall(rb"[\x80-\xff]", sample)
+    ):
+        for latin in ("cp1252", "cp1250"):  # accents among plain letters
+            if not _MISREAD.search(sample.decode(latin, "replace")):
+                return latin
     best = from_bytes(sample, cp_isolation=[*_WINDOWS_CODE_PAGES, "gb18030"]).best()
-    return best.encoding if best else "cp1252"
+    if best and best.encoding == "cp1251":
+        return best.encoding
+    guess = f", perhaps --encoding {best.encoding}" if best else " with --encoding"
+    raise InputError(f"{path} is not UTF-8; save it as UTF-8, or name its code page{guess}")

@@ -20,7 +20,9 @@ def read_value_table(table: Table, column: str | None, labels: set[str]) -> dict
     table.comments = [row for row in table.comments if row[1][0] not in labels]
     start = _first_data_row(rows, labels)
     width = usual_width(rows[start:] or rows)
-    header = rows[start - 1][1] if start and len(rows[start - 1][1]) >= max(width, 2) else None
+    above = rows[start - 1][1] if start else []
+    is_header = len(above) > 1 and (len(above) >= width or name_key(above[0]) in _NODE_NAMES)
+    header = above if is_header else None
     if start == len(rows):
         raise InputError(f"{table.path} lists no values; add a line for each node: label, value")
     node_column, value_column = _choose_columns(table, header, rows[start:], column, labels)
@@ -43,7 +45,9 @@ def read_value_table(table: Table, column: str | None, labels: set[str]) -> dict
         if not label:
             raise table.error(line, "the node's label is empty; fill it in or delete the line")
         if label in values:
-            raise table.error(line, f"node {label} is also on line {lines[label]}; delete one")
+            raise table.error(
+                line, f"node {label} is also in {table.unit} {lines[label]}; delete one"
+            )
         if not cell:
             raise table.error(
                 line, f"node {label} has an empty value; fill it in or delete the line"

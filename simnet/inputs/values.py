@@ -1,34 +1,37 @@
 """From whatever a scenario calls its values to a number for each label."""
 
+import re
 from collections.abc import Hashable, Mapping
 from numbers import Number
 from pathlib import Path
-from typing import Any
+from unicodedata import normalize
 
 from simnet import limits
 from simnet.errors import InputError, counted, some
 from simnet.inputs.exact import EXACT_SUFFIX, read_exact_values
+from simnet.inputs.json_files import json_table
+from simnet.inputs.spreadsheet import is_spreadsheet, sheet_table
 from simnet.inputs.table import text_table
 from simnet.inputs.text import decode, read_bytes
 from simnet.inputs.value_table import read_value_table, unusable_value
+from simnet.scenario.model import Scenario
 
 
 def read_values(
-    given: str | Mapping[Any, Any],
-    labels: set[str],
-    originals: Mapping[str, Hashable],
-    column: str | None,
-    encoding: str | None,
-    notes: list[str],
+    scenario: Scenario, labels: set[str], originals: Mapping[str, Hashable], notes: list[str]
 ) -> dict[str, float]:
+    given = scenario.values
     if isinstance(given, str):
         path, how = Path(given), list[str]()
-        values = _read_file(path, labels, column, encoding, how)
+        values = _read_file(path, labels, scenario, how)
         details = f" ({'; '.join(how)})" if how else ""
         notes.append(f"Read {counted(len(values), 'value')} from {path.name}{details}.")
     else:
         texts = {node: text for text, node in originals.items()}
         values = {texts.get(node, str(node)): value for node, value in given.items()}
+    if not values.keys() <= labels:  # macOS stores é as e and an accent
+        spellings = {normalize("NFC", label): label for label in labels - values.keys()}
+        values = {spellings.pop(normalize("NFC", k), k): value for k, value in values.items()}
     for label, value in values.items():
         is_number = isinstance(value, Number) and not isinstance(value, complex)
         if not is_number or not abs(value) <= limits.MAGNITUDE:
@@ -39,9 +42,17 @@ def read_values(
 
 
 def _read_file(
-    path: Path, labels: set[str], column: str | None, encoding: str | None, how: list[str]
+    path: Path, labels: set[str], scenario: Scenario, how: list[str]
 ) -> dict[str, float]:
     if path.name.endswith(EXACT_SUFFIX):
         return read_exact_values(path)
-    table = text_table(decode(read_bytes(path, how), path, how, encoding), path, how)
-    return read_value_table(table, column, labels)
+    content = read_bytes(path, how)
+    if is_spreadsheet(content):
+        usual = ("values", "nodes")
+        table = sheet_table(content, path, how, scenario.value_sheet, "--value-sheet", usual)
+    else:
+        text = decode(content, path, how, scenario.encoding)
+        limits.refuse_above(text.count("\n"), 2 * limits.NODES, "lines", str(path))
+        is_json = ".json" in path.suffixes or re.match(r'\s*(\{\s*"|\[\s*[\[{])', text)
+        table = (json_table if is_json else text_table)(text, path, how)
+    return read_value_table(table, scenario.value_column, labels)

@@ -1,5 +1,6 @@
 """A directed graph in the one order that makes results independent of how it was listed."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -88,8 +89,11 @@ def starts(degrees: NDArray[np.intp]) -> Indices:
     return np.concatenate(([0], np.cumsum(degrees))).astype(np.int32)
 
 
-def _natural(label: str) -> tuple[bool, int, str]:
-    return (False, len(label), label) if label.isdecimal() else (True, 0, label)
+def _natural_order(labels: Sequence[str]) -> list[int]:
+    """Whole numbers in order, then the rest. Two sorts are quicker than one on tuples."""
+    by_text = sorted(range(len(labels)), key=labels.__getitem__)
+    lengths = [len(label) if label.isdecimal() else sys.maxsize for label in labels]
+    return sorted(by_text, key=lengths.__getitem__)
 
 
 def tidy_network(
@@ -103,7 +107,7 @@ def tidy_network(
     Strength 0 means no link. Of a repeated link the strongest stays, whatever their order.
     """
     count = len(labels)
-    order = sorted(range(count), key=list(map(_natural, labels)).__getitem__)
+    order = _natural_order(labels)
     rank = np.empty(count, np.int64)
     rank[order] = np.arange(count)
     codes = rank[np.asarray(sources, np.int32)] * count + rank[np.asarray(targets, np.int32)]

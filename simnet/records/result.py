@@ -16,6 +16,7 @@ from simnet.scenario.model import FORMAT, Scenario
 from simnet.scenario.setup import average_of
 
 if TYPE_CHECKING:
+    import networkx as nx
     from matplotlib.figure import Figure
 
     from simnet.viewer.viewing import Page
@@ -148,6 +149,18 @@ class Result:
         from simnet.records.writing import write_record
 
         write_record(self, claim_record_folder(Path(out), overwrite))
+
+    def to_networkx(self) -> "nx.DiGraph[Any]":
+        """The network, with each link's `weight` and each node's value, estimate and balance."""
+        from simnet.records.export import weighted_graph
+
+        return weighted_graph(self, self._nodes)
+
+    def to_graphml(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write that graph, with its labels as text."""
+        from simnet.records.export import write_graphml
+
+        write_graphml(self, Path(path), overwrite)
 
     def plot(self) -> "Figure":
         """The estimates, imbalance and MSE against rounds, as a Matplotlib figure."""

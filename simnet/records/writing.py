@@ -16,7 +16,16 @@ from simnet.scenario.model import Scenario
 # The graph and values beside a record are already read and repaired.
 _APPLIED = {
     *("graph", "values", "protocol", "graph_format", "columns", "header", "transpose"),
-    *("encoding", "value_column", "min_strength", "drop_unvalued", "largest_component"),
+    *(
+        "sheet",
+        "node_labels",
+        "value_sheet",
+        "encoding",
+        "value_column",
+        "min_strength",
+        "drop_unvalued",
+        "largest_component",
+    ),
 }
 
 

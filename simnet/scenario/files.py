@@ -6,7 +6,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from simnet import limits
 from simnet.errors import InputError, suggestion
+from simnet.inputs.reading import refuse_deep_nesting
 from simnet.inputs.text import decode, read_bytes
 from simnet.network.generators import names_generator
 from simnet.scenario.model import Scenario
@@ -60,6 +62,8 @@ def _locate(name: str) -> Path:
 def read_scenario(path: Path) -> Scenario:
     """The file's scenario, with its paths made relative to the file. No code is imported."""
     text = decode(read_bytes(path, []), path, [])
+    limits.refuse_above(len(text), limits.SCENARIO_BYTES, "bytes", str(path))
+    refuse_deep_nesting(text, path)
     try:
         settings = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:

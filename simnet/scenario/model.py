@@ -112,7 +112,10 @@ class Scenario(_Strict):
     header: bool | None = None
     transpose: bool = False
     encoding: str | None = None
+    sheet: Label | None = None
+    node_labels: str | None = None
     values: Any = None
+    value_sheet: Label | None = None
     value_column: Label | None = None
     min_strength: Real | None = None
     drop_unvalued: bool = False

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -119,9 +119,7 @@ def _read_and_repair(
         network = repairs.drop_weak_links(network, scenario.min_strength, notes)
     by_label = None
     if scenario.values is not None:
-        column, encoding = scenario.value_column, scenario.encoding
-        labels = set(network.labels)
-        by_label = read_values(scenario.values, labels, originals, column, encoding, notes)
+        by_label = read_values(scenario, set(network.labels), originals, notes)
         network = repairs.keep_valued(network, by_label, scenario.drop_unvalued, notes)
     if connected or scenario.largest_component:
         network = repairs.keep_connected(network, scenario.largest_component, notes)
@@ -133,13 +131,7 @@ def _read_and_repair(
 def _read_network(scenario: Scenario, notes: list[str]) -> tuple[Network, Mapping[str, Hashable]]:
     if is_generated(scenario):
         return generate(scenario.graph, scenario.seed, scenario.graph_index), {}
-    hints = Hints(
-        scenario.graph_format,
-        scenario.columns,
-        scenario.header,
-        scenario.encoding,
-        scenario.transpose,
-    )
+    hints = Hints(**{hint.name: getattr(scenario, hint.name) for hint in fields(Hints)})
     return read_graph(scenario.graph, hints, notes)
 
 

@@ -82,9 +82,7 @@ def _vary(base: Scenario, varied: dict[str, Any]) -> tuple[Scenario, dict[str, A
 def prepare(scenario: Scenario, varied: dict[str, Any]) -> Setting:
     if is_generated(scenario) and isinstance(scenario.values, str):  # read once, not for each graph
         labels = set(map(str, range(int(parse_generator(scenario.graph)[1]["n"]))))
-        column, encoding = scenario.value_column, scenario.encoding
-        values = read_values(scenario.values, labels, {}, column, encoding, [])
-        scenario = scenario.replace(values=values)
+        scenario = scenario.replace(values=read_values(scenario, labels, {}, []))
     setup = tuned(resolve(scenario))
     why_not_fast = obstacle(setup)
     engine = "simpy" if why_not_fast else "fast"

@@ -1,0 +1,49 @@
+"""GML, through NetworkX, after mending what it would refuse or misread."""
+
+import re
+from pathlib import Path
+
+import networkx as nx
+
+from simnet.inputs.graph_objects import listing_by_name, strength_in
+from simnet.inputs.reading import Hints, Listing, refuse_deep_nesting, refusing_damage
+
+_MENDABLE = re.compile(
+    r"""(?P<comment>\#[^\n]*)
+      | \b(?P<key>label|name|id|source|target)\s+(?P<bare>[^\s"\[\]]+)
+      | (?P<text>"[^"]*")
+      | (?<![\w.])(?P<whole>\d+)(?P<exponent>[eE][+-]?\d+)
+      | \b(?P<dropped>multigraph|key)\s+(?:"[^"]*"|[^\s"\[\]]+)
+      | \b(?P<graph>graph\s*\[)""",
+    re.VERBOSE,
+)
+_GUARD = "="  # or NetworkX would turn the label "()" into a tuple
+
+
+def _mended(found: re.Match[str]) -> str:
+    if found["key"]:  # so that 007 is not read as 7
+        return f'{found["key"]} "{_GUARD}{found["bare"]}"'
+    if found["text"]:
+        return f'"{_GUARD}{found["text"][1:]}'.replace("\n", "&#10;")
+    if found["whole"]:  # 1e-05 would be read as 1
+        return f"{found['whole']}.0{found['exponent']}"
+    return f"{found['graph']} multigraph 1 " if found["graph"] else ""  # an edge may be repeated
+
+
+def _plain(value: object) -> object:
+    return value.removeprefix(_GUARD) if isinstance(value, str) else value
+
+
+def read_gml(text: str, path: Path, hints: Hints, how: list[str]) -> Listing:
+    refuse_deep_nesting(text, path)
+    with refusing_damage(path, "GML"):
+        graph = nx.parse_gml(_MENDABLE.sub(_mended, text).split("\n"), label="id")
+    nodes = [
+        (str(_plain(node)), {key: _plain(value) for key, value in data.items()})
+        for node, data in graph.nodes(data=True)
+    ]
+    edges = (
+        (_plain(source), _plain(target), _plain(strength_in(data)), graph.is_directed())
+        for source, target, data in graph.edges(data=True)
+    )
+    return listing_by_name("GML", nodes, edges, ("label", "name"), hints, how)

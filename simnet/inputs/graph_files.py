@@ -1,0 +1,103 @@
+"""Telling a graph file's format, from its content rather than its name."""
+
+import re
+from collections.abc import Callable
+from pathlib import Path
+
+from simnet import limits
+from simnet.errors import InputError, suggestion
+from simnet.inputs.cells import unguarded
+from simnet.inputs.columns import named_columns, unnamed_columns
+from simnet.inputs.dot import read_dot
+from simnet.inputs.edge_list import read_edge_list
+from simnet.inputs.exact import EXACT_SUFFIX, read_exact_graph
+from simnet.inputs.gml import read_gml
+from simnet.inputs.graph_objects import listing_of
+from simnet.inputs.json_files import read_json_graph
+from simnet.inputs.matrix import read_matrix
+from simnet.inputs.matrix_files import read_matlab, read_matrix_market
+from simnet.inputs.pajek import read_pajek
+from simnet.inputs.reading import Hints, Listing
+from simnet.inputs.spreadsheet import is_spreadsheet, sheet_table
+from simnet.inputs.table import Table, text_table
+from simnet.inputs.text import decode, read_bytes
+from simnet.inputs.xml_graphs import read_xml
+
+_REMARKS = r"(?:\s|[#%][^\n]*\n|//[^\n]*\n|/\*.*?\*/)*+"
+# Name: how such a file begins, and its reader.
+_DOCUMENTS: dict[str, tuple[str, Callable[[str, Path, Hints, list[str]], Listing]]] = {
+    "mtx": (r"\s*%+MatrixMarket", read_matrix_market),
+    "graphml": (r"\s*<(\?xml|!--|!DOCTYPE|graphml)", read_xml),
+    "gexf": (r"\s*<gexf", read_xml),
+    # An object on a line of its own, with more below, is metadata above a table.
+    "json": (
+        r'\s*(?!\{[^\n]*\}\s*\n\s*[^\s,\]}])(\{\s*("[^"\n]*"\s*:|\})|\[\s*(\{\s*"|\[|\]\s*$))',
+        read_json_graph,
+    ),
+    "pajek": (rf"{_REMARKS}\*(network|vertices)\s", read_pajek),
+    "dot": (
+        rf'{_REMARKS}(strict\s+)?(di)?graph\b{_REMARKS}("[^"]*"|[\w.]+)?{_REMARKS}\{{',
+        read_dot,
+    ),
+    "gml": (rf'{_REMARKS}(\w+\s+("[^"]*"|[\d.]+){_REMARKS}){{0,9}}graph\s*\[', read_gml),
+}
+_SUFFIXES = {".net": "pajek", ".paj": "pajek", ".gv": "dot", ".adjlist": "adjacency-list"}
+_TABLES = ("edges", "matrix", "adjacency-list")
+FORMATS = (*_TABLES, *_DOCUMENTS, "mat")
+
+
+def read_graph_file(path: Path, hints: Hints, how: list[str]) -> Listing:
+    kind = hints.graph_format
+    if kind is not None and kind not in FORMATS:
+        raise InputError(f"there is no graph format {kind!r}; {suggestion(kind, FORMATS)}")
+    if path.name.endswith(EXACT_SUFFIX):
+        return read_exact_graph(path)
+    content, suffix = read_bytes(path, how), Path(path.name.lower().removesuffix(".gz")).suffix
+    if (
+        kind == "mat"
+        or content.startswith(b"MATLAB ")
+        or (suffix == ".mat" and b"\0\0\0" in content[:20])
+    ):
+        return read_matlab(content, path, hints, how)
+    if is_spreadsheet(content):
+        table = sheet_table(content, path, how, hints.sheet, "--sheet", ("edges", "links"))
+        return _read_table(table, kind, hints)
+
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']((?!(?i:utf))[\w-]+)""", content)
+    text = decode(content, path, how, hints.encoding or (declared and declared[1].decode()))
+    del content
+    start, flags = text[:200_000], re.IGNORECASE | re.DOTALL
+    kind = kind or next(
+        (k for k, (form, _) in _DOCUMENTS.items() if re.match(form, start, flags)), None
+    )
+    # A damaged document must not be read as an edge list; but edge lists are named .net too.
+    if kind is None and suffix not in (".net", ".mtx", ".mat"):
+        kind = _SUFFIXES.get(suffix, suffix[1:] if suffix[1:] in _DOCUMENTS else None)
+    if kind is None and suffix == ".mtx" and not hints.columns and hints.header is None:
+        raise InputError(
+            f"{path} lacks the %%MatrixMarket line, so its first line may be a size or a link; "
+            "add that line, or pass --header or --no-header to read it as an edge list"
+        )
+    if kind in _DOCUMENTS:
+        if kind != "mtx":
+            limits.refuse_above(len(text), limits.DOCUMENT_BYTES, f"bytes of {kind}", str(path))
+        return _DOCUMENTS[kind][1](text, path, hints, how)
+    table = text_table(text, path, how)
+    del text
+    return _read_table(table, kind, hints)
+
+
+def _read_table(table: Table, kind: str | None, hints: Hints) -> Listing:
+    head = table.head()
+    if kind == "adjacency-list":
+        rows = [list(map(unguarded, filter(None, cells))) for _, cells in table.rows()]
+        table.report_skipped([])
+        edges = ((source, target, None, True) for source, *targets in rows for target in targets)
+        return listing_of("an adjacency list", (row[0] for row in rows), edges)
+    columns = None if kind == "matrix" else named_columns(table, head, hints)
+    may_be_matrix = kind == "matrix" or not (
+        kind or columns or hints.columns or table.has_attributes
+    )
+    if may_be_matrix and (matrix := read_matrix(table, head, hints)):
+        return matrix
+    return read_edge_list(table, head, columns or unnamed_columns(table, head, hints), hints)

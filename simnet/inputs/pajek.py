@@ -1,0 +1,102 @@
+"""Pajek. NetworkX loses links from arc lists and from files with several sections."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from simnet import limits
+from simnet.errors import InputError, shortened
+from simnet.inputs.cells import number
+from simnet.inputs.graph_objects import Edge, listing_by_name
+from simnet.inputs.reading import Hints, Listing
+
+_VERTEX = re.compile(r'\s*\d+(?:\s+(?:"((?:\\"(?=.*")|[^"])*)"|(\S+)))?')
+_LINK_SECTIONS = ("arcs", "edges", "arcslist", "edgeslist", "matrix")
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.section = "network"
+        self.labels: list[str] = []
+        self.edges: list[Edge] = []
+        self.cells = 0  # of the matrix being read
+        self.skipped: dict[str, None] = {}
+
+    def heading(self, words: list[str], path: Path) -> None:
+        name = words[0][1:].lower()
+        self.end_section()
+        if name == "network" and self.labels:
+            raise ValueError("a second network begins; keep one network in a file")
+        if name == "vertices" and self.labels:
+            return  # the size of a partition or vector
+        if name == "vertices":
+            limits.refuse_large_network(int(words[1]), 0, str(path))
+            self.labels = list(map(str, range(1, int(words[1]) + 1)))
+        elif name not in (*_LINK_SECTIONS, "network"):
+            self.skipped[words[0]] = None
+        self.section = name
+
+    def end_section(self) -> None:
+        if self.section == "matrix" and self.cells != len(self.labels) ** 2:
+            raise ValueError("the matrix is not square; complete it")
+        self.cells = 0
+
+    def vertex(self, word: str) -> str:
+        if not word.isdecimal() or not 1 <= int(word) <= len(self.labels):
+            raise ValueError(
+                f"{shortened(word)!r} is not a vertex from 1 to {len(self.labels)}; correct it"
+            )
+        return str(int(word))
+
+    def line(self, line: str) -> None:
+        words = line.split()
+        if self.section == "vertices":
+            place, found = int(self.vertex(words[0])) - 1, _VERTEX.match(line)
+            if found and (label := found[1] or found[2]):
+                self.labels[place] = label.replace('\\"', '"')
+        elif self.section in _LINK_SECTIONS:
+            self.edges += self.links(words)
+        elif self.section == "network":
+            raise ValueError("data comes before *Vertices; begin a comment with %")
+
+    def links(self, words: list[str]) -> Iterator[Edge]:
+        is_directed = not self.section.startswith("edges")
+        if self.section == "matrix":
+            for word in words:
+                row, column = divmod(self.cells, len(self.labels))
+                self.cells += 1
+                if number(word) != 0:
+                    yield str(row + 1), str(column + 1), word, True
+        elif self.section.endswith("list"):
+            yield from (
+                (self.vertex(words[0]), self.vertex(end), 1, is_directed) for end in words[1:]
+            )
+        else:
+            strength = number(words[2]) if words[2:] else None
+            yield (
+                self.vertex(words[0]),
+                self.vertex(words[1]),
+                1 if strength is None else strength,
+                is_directed,
+            )
+
+
+def read_pajek(text: str, path: Path, hints: Hints, how: list[str]) -> Listing:
+    reader, line_number = _Reader(), 0
+    try:
+        for line in text.split("\n"):
+            line_number += 1
+            if line.lstrip().startswith("*"):
+                reader.heading(line.split(), path)
+            elif line.strip() and not line.lstrip().startswith(("%", "#", "/*")):
+                reader.line(line)
+        reader.end_section()
+    except InputError:
+        raise
+    except (ValueError, IndexError, ZeroDivisionError) as error:
+        problem = error if ";" in str(error) else "a number is missing; complete the line"
+        raise InputError(f"{path}, line {line_number}: {problem}") from None
+    if reader.skipped:
+        how.append(f"skipped the sections {', '.join(reader.skipped)}")
+    nodes = [(str(i), {"label": label}) for i, label in enumerate(reader.labels, 1)]
+    return listing_by_name("Pajek", nodes, reader.edges, ("label",), hints, how)

@@ -1,0 +1,76 @@
+"""A sheet of an xlsx workbook as a table."""
+
+import io
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any
+
+from simnet import limits
+from simnet.errors import InputError, some
+from simnet.inputs.reading import refusing_damage
+from simnet.inputs.table import Row, Table
+
+
+def is_spreadsheet(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def sheet_table(
+    content: bytes,
+    path: Path,
+    how: list[str],
+    wanted: str | None,
+    flag: str,
+    usual: tuple[str, ...],
+) -> Table:
+    """The sheet named `wanted`, or else the only one with cells, or the one with a `usual` name."""
+    import openpyxl
+
+    with (
+        refusing_damage(path, "an xlsx workbook (save it as xlsx or CSV)"),
+        warnings.catch_warnings(),
+    ):
+        warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
+        unpacked = sum(
+            member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist()
+        )
+        limits.refuse_above(unpacked, limits.DOCUMENT_BYTES, "bytes once decompressed", str(path))
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        sheets = {s.title: _rows(s, path) for s in book.worksheets if wanted in (None, s.title)}
+    filled = [name for name, rows in sheets.items() if rows]
+    chosen = filled if len(filled) == 1 else [name for name in filled if name.lower() in usual]
+    if sheets and not filled:
+        raise InputError(f"{path} is empty; check that it was saved")
+    if len(chosen) != 1:
+        raise InputError(f"{path} has the sheets {some(book.sheetnames)}; pick one with {flag}")
+    how.append(f"sheet {chosen[0]!r}")
+    rows = sheets[chosen[0]]
+    margin = min(next(i for i, cell in enumerate(cells) if cell) for _, cells in rows)
+    rows = [(line, cells[margin:]) for line, cells in rows]
+    return Table(path, lambda: iter(rows), how, unit="row")
+
+
+def _rows(sheet: Any, path: Path) -> list[Row]:
+    sheet.reset_dimensions()  # some programs state them wrongly, which would cut the table short
+    rows, count = [], 0
+    for line, row in enumerate(sheet.iter_rows(), 1):
+        count += len(row) + 1
+        limits.refuse_above(count, limits.CELLS, "cells", str(path))
+        cells = list(map(_text, row))
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append((line, cells))
+    return rows
+
+
+def _text(cell: Any) -> str:
+    """What the user sees: 7 rather than 7.0, and 007 if the cell is formatted so."""
+    value = cell.value
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float) and float(value).is_integer() and abs(value) < 1e16:
+        style = cell.number_format or ""
+        return str(int(value)).zfill(0 if style.strip("0") else len(style))
+    return "" if value is None else str(value).strip()

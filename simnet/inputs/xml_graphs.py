@@ -1,0 +1,87 @@
+"""GraphML and GEXF.
+
+These walk the XML themselves. NetworkX refuses mixed directions, missing namespaces and other
+versions, and converts every attribute, so that one it cannot convert loses the whole file.
+"""
+
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+from simnet import limits
+from simnet.errors import InputError
+from simnet.inputs.graph_objects import Edge, listing_by_name, strength_in
+from simnet.inputs.reading import Hints, Listing, refusing_damage
+
+
+def read_xml(text: str, path: Path, hints: Hints, how: list[str]) -> Listing:
+    from defusedxml import ElementTree
+
+    if "<!ENTITY" in text:
+        raise InputError(
+            f"{path} declares XML entities, which can expand without limit; remove them"
+        )
+    depth = 0
+    with refusing_damage(path, "XML"):
+        # The text is decoded already, and its declaration may no longer be true.
+        source = io.StringIO(re.sub(r"^\s*<\?xml[^>]*>", "", text, count=1))
+        for event, root in ElementTree.iterparse(source, ("start", "end")):
+            depth += 1 if event == "start" else -1
+            limits.refuse_above(depth, limits.NESTING, "levels of nesting", str(path))
+            root.tag = root.tag.rpartition("}")[2]
+        graphs = root.findall("graph")
+        if root.tag not in ("graphml", "gexf") or len(graphs) != 1:
+            raise InputError(
+                f"{path} is XML, but not GraphML or GEXF with exactly one graph; export it again"
+            )
+        if root.find(".//hyperedge") is not None:
+            raise InputError(f"{path} has hyperedges; replace each with ordinary edges")
+        return (_graphml if root.tag == "graphml" else _gexf)(root, graphs[0], hints, how)
+
+
+def _graphml(root: Element, graph: Element, hints: Hints, how: list[str]) -> Listing:
+    keys = {key.get("id"): key for key in root.findall("key")}
+    defaults = {
+        key.get("attr.name", ""): key.findtext("default")
+        for key in keys.values()
+        if key.get("for") in ("edge", "all") and key.findtext("default")
+    }
+
+    def data_of(element: Element) -> dict[str, str]:
+        found = {}
+        for data in element.findall("data"):
+            key = data.get("key", "")
+            shown = data.findtext(".//NodeLabel")  # where yEd keeps it
+            name = "label" if shown else keys[key].get("attr.name", key) if key in keys else key
+            found[name] = shown or data.text or ""
+        return found
+
+    def edges() -> Iterator[Edge]:
+        for part in graph.iter("graph"):  # a node may hold a graph of its own
+            default = part.get("edgedefault", graph.get("edgedefault", "undirected"))
+            for edge in part.findall("edge"):
+                is_directed = edge.get("directed", default).lower() in ("true", "1", "directed")
+                strength = strength_in(defaults | data_of(edge))
+                yield edge.attrib["source"], edge.attrib["target"], strength, is_directed
+
+    nodes = [(node.attrib["id"], data_of(node)) for node in graph.iter("node")]
+    # igraph and yEd number their nodes n0, n1, …, and keep the real labels beside them.
+    is_numbered = all(re.fullmatch(r"n\d+(::n\d+)*", name) for name, _ in nodes)
+    return listing_by_name("GraphML", nodes, edges(), ("name", "label") * is_numbered, hints, how)
+
+
+def _gexf(_: Element, graph: Element, hints: Hints, how: list[str]) -> Listing:
+    nodes = [(node.attrib["id"], node.attrib) for node in graph.iter("node")]
+    default = graph.get("defaultedgetype", "undirected")
+    edges = (
+        (
+            e.attrib["source"],
+            e.attrib["target"],
+            e.get("weight", 1),
+            e.get("type", default).lower() == "directed",
+        )
+        for e in graph.iter("edge")
+    )
+    return listing_by_name("GEXF", nodes, edges, ("label",), hints, how)
