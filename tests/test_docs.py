@@ -1,0 +1,57 @@
+"""The manual's examples run, and its reference is complete.
+
+A block whose first line is `# name.ext` is a file. Other `python` blocks are programs. In an `sh`
+block each line is a command; its comment may begin `exit 1:`. In debugging.md, the rest of the
+comment must be in what it prints.
+"""
+
+import re
+import shlex
+import sys
+
+import pytest
+
+import simnet
+from simnet.cli import app
+from tests.support import ROOT, in_new_process, write
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"^```(sh|python|toml|csv)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+REFERENCE = (ROOT / "docs/reference.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
+)
+def test_examples_run(page, cli, monkeypatch):
+    monkeypatch.setattr("webbrowser.open", lambda _: True)
+    for language, code in BLOCK.findall(page.read_text("utf-8")):
+        if named := re.match(r"# (\w+\.\w+)\n", code):
+            write(named[1], code[named.end() :])
+        elif language == "python":
+            exec(code, {})
+        else:
+            for command, _, comment in (line.partition(" # ") for line in code.splitlines()):
+                program, *words = shlex.split(command)
+                if program == "python":
+                    assert in_new_process(sys.executable, *words).returncode == 0
+                    continue
+                printed = cli("", *words)
+                assert printed.status == comment.startswith("exit 1"), printed.err
+                if page.name == "debugging.md":
+                    assert comment.removeprefix("exit 1: ") in printed.out + printed.err
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for name, _, section in re.findall(r"\]\(([\w./-]+)(#([\w-]+))?\)", page.read_text("utf-8")):
+        content = (page.parent / name).read_bytes()
+        assert section.replace("-", " ").encode() in content.lower()
+
+
+def test_the_reference_names_every_command_key_and_export():
+    commands = [command.callback.__name__ for command in app.registered_commands]
+    summary = simnet.run("ring:2", rounds=0).summary
+    names = [*commands, *simnet.Scenario.model_fields, *summary, *simnet.__all__]
+    assert [name for name in names if not re.search(rf"`{name}\b", REFERENCE)] == []
+    assert all(getattr(simnet, name) for name in simnet.__all__)
