@@ -8,6 +8,8 @@ FILE_BYTES = 500_000_000  # also after decompression
 DOCUMENT_BYTES = 200_000_000  # of XML, JSON, GML, Pajek and xlsx, whose parsers hold it all
 DOT_BYTES = 2_000_000  # pydot is slow
 CELLS = 20_000_000  # of a spreadsheet
+ITEMS = 10_000_000  # of a document: its tags, commas and brackets
+LINE_LENGTH = 5_000_000
 NESTING = 100
 DOT_NESTING = 10  # pydot's time doubles with each level
 SCENARIO_BYTES = 20_000_000
@@ -20,6 +22,11 @@ def refuse_above(amount: float, limit: float, unit: str, subject: str) -> None:
             f"{subject} has more than {limit:,.0f} {unit}, which is simnet's limit; "
             "use a smaller one"
         )
+
+
+def refuse_large_document(text: str, kind: str, subject: str) -> None:
+    refuse_above(len(text), DOCUMENT_BYTES, f"bytes of {kind}", subject)
+    refuse_above(sum(map(text.count, "<,[")), ITEMS, "tags, commas and brackets", subject)
 
 
 def refuse_large_network(nodes: float, links: float, subject: str) -> None:

@@ -80,7 +80,7 @@ def read_graph_file(path: Path, hints: Hints, how: list[str]) -> Listing:
         )
     if kind in _DOCUMENTS:
         if kind != "mtx":
-            limits.refuse_above(len(text), limits.DOCUMENT_BYTES, f"bytes of {kind}", str(path))
+            limits.refuse_large_document(text, kind, str(path))
         return _DOCUMENTS[kind][1](text, path, hints, how)
     table = text_table(text, path, how)
     del text

@@ -30,7 +30,7 @@ def _parse(text: str, path: Path) -> Any:
             found[key] = value
         return found
 
-    limits.refuse_above(len(text), limits.DOCUMENT_BYTES, "bytes of JSON", str(path))
+    limits.refuse_large_document(text, "JSON", str(path))
     refuse_deep_nesting(text, path)
     with refusing_damage(path, "JSON"):
         as_written: dict[str, Any] = dict.fromkeys(

@@ -100,6 +100,9 @@ class _TextTable(Table):
 
 def text_table(text: str, path: Path, how: list[str]) -> Table:
     limits.refuse_above(text.count("\n"), limits.LINKS, "lines", str(path))
+    stretches = range(0, len(text) - limits.LINE_LENGTH, limits.LINE_LENGTH)
+    if any(text.find("\n", start, start + limits.LINE_LENGTH) < 0 for start in stretches):
+        limits.refuse_above(len(text), limits.LINE_LENGTH, "characters in one line", str(path))
     table = _TextTable(text, path, how)
     how.append(f"separated by {_SEPARATORS.get(table.separator or '', repr(table.separator))}")
     return table

@@ -63,8 +63,6 @@ def import_class(reference: str) -> Any:
 
 def _load_file(path: Path) -> ModuleType:
     """Run the file once for each content it has, so that an edit is always seen."""
-    import cloudpickle
-
     source, path = path.read_bytes(), path.resolve()
     name = _LOADED_PREFIX + hashlib.sha256(os.fsencode(path) + source).hexdigest()[:16]
     if name not in sys.modules:
@@ -75,7 +73,6 @@ def _load_file(path: Path) -> ModuleType:
         except BaseException:
             del sys.modules[name]
             raise
-        cloudpickle.register_pickle_by_value(module)  # so that it can travel to workers
     return sys.modules[name]
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from agents.node import ProtocolError
 from simnet.engines.fast_engine import compiled_trials
 from simnet.engines.simpy_engine import SimpyEngine
+from simnet.errors import InputError
 from simnet.network.network import Floats
 from simnet.observers.trajectory import Rounds
 from simnet.records.folder import whole_file
@@ -79,7 +80,7 @@ def run_batch(setup: Setup, trials: range, cancelled: threading.Event | None = N
         try:
             engine = SimpyEngine(setup.with_scenario(setup.scenario.replace(trial=trial)))
             engine.advance(setup.scenario.rounds)
-        except ProtocolError as error:
+        except (ProtocolError, InputError) as error:  # as for a fault on a link that it lacks
             figures.errors[row] = str(error)
             continue
         path = engine.outcome().trajectory

@@ -1,5 +1,6 @@
 """`simnet.sweep`, and the paper's own."""
 
+import math
 import os
 import shutil
 from collections.abc import Iterable, Mapping
@@ -69,7 +70,13 @@ def sweep(
     result = Sweep([s.varied for s in planned], [], [], notes, folder)
     for index, setting in enumerate(planned):
         figures = store.gather(index, study.graphs)
-        result.curves += results.curve_rows(setting, figures)
+        curves = results.curve_rows(setting, figures)
+        if (curves[-1]["mse_median"] or 0) > (curves[0]["mse_median"] or math.inf):
+            notes.append(
+                f"Warning: in setting {index} the median trial ended further from the average than "
+                "it began; `simnet check` says why, and --tune may help."
+            )
+        result.curves += curves
         result.trials += results.trial_rows(index, setting, figures, trials)
         result._scenarios.append(setting.scenario)
         result._protocols.append(setting.first.protocol_name)

@@ -3,14 +3,17 @@
 import contextlib
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
+from pickle import PicklingError
 
 import cloudpickle
 
 from simnet.errors import InputError
+from simnet.scenario.protocols import BUILT_IN
 from simnet.scenario.setup import Setup
 from simnet.studies.batches import Figures, run_batch
 
@@ -40,8 +43,26 @@ def _run_here(setup: Setup, trials: range) -> "Future[Figures]":
 
 
 def _shipping_to(executor: Executor) -> Callable[[Setup, range], "Future[Figures]"]:
-    # cloudpickle sends a user's protocol as code, so a worker needs no copy of its file.
-    return lambda setup, trials: executor.submit(_run_packed, cloudpickle.dumps((setup, trials)))
+    return lambda setup, trials: executor.submit(_run_packed, _packed(setup, trials))
+
+
+def _packed(setup: Setup, trials: range) -> bytes:
+    """A user's protocol travels as code, so a worker needs no copy of its file."""
+    module = sys.modules[setup.protocol.__module__]
+    if (
+        setup.protocol_name in BUILT_IN
+        or module.__name__ in cloudpickle.list_registry_pickle_by_value()
+    ):
+        return bytes(cloudpickle.dumps((setup, trials)))
+    cloudpickle.register_pickle_by_value(module)
+    try:
+        return bytes(cloudpickle.dumps((setup, trials)))
+    except (TypeError, PicklingError) as error:
+        raise InputError(
+            f"cannot send {setup.protocol_name} to a worker ({error}); use --workers 1"
+        ) from error
+    finally:
+        cloudpickle.unregister_pickle_by_value(module)
 
 
 @contextlib.contextmanager

@@ -69,6 +69,8 @@ CASES = {
     "200,000,000 bytes once decompressed": zip_bomb,
     "200,000,000 bytes of graphml": gzipped(b"<graphml>", b" " * 1_000_000, 201),
     "25,000,000 lines": gzipped(b"", b"a b\n" * 1_000_000, 26),
+    "characters in one line": gzipped(b"", b"a," * 1_000_000, 100),
+    "10,000,000 tags": gzipped(b"<graphml>", b"<a/>" * 1_000_000, 40),
     "20,000,000 cells": wide_sheet,
     "XML entities": text(
         '<!DOCTYPE g [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><graphml>&b;</graphml>'

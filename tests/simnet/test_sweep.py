@@ -75,7 +75,7 @@ def test_results_do_not_depend_on_workers_or_engine(cli):
 
 def test_it_says_why_it_picked_simpy():
     sweep = simnet.sweep("ring:3", trials=2, rounds=5, workers=1, vary={"loss": np.array([0, 0.5])})
-    assert sweep.notes == [
+    assert sweep.notes[:2] == [
         "Engine: fast.",
         "Engine: simpy, because the fast one cannot do link faults (loss).",
     ]
@@ -137,3 +137,14 @@ def test_the_papers_medians_match_an_independent_prototype():
     imbalance, mse = [0.0002, 0.001, 0.0017, 0.0022, 0.0029], [4.8, 6.7, 7.0, 6.8, 6.5]
     assert [row["imbalance_median"] for row in last] == pytest.approx(imbalance, rel=0.25)
     assert [row["mse_median"] * 1e5 for row in last] == pytest.approx(mse, rel=0.25)
+
+
+def test_a_protocol_named_by_its_module_reaches_the_workers():
+    write("by_module.py", "import simnet\nclass Same(simnet.Consensus): ...")
+    settings = {"graphs": 2, "trials": 1, "rounds": 20, "workers": 2}
+    own = simnet.sweep("paper", protocol="by_module:Same", **settings)
+    assert own.trials == simnet.sweep("paper", **settings).trials
+
+
+def test_a_sweep_that_ends_worse_than_it_began_says_so():
+    assert "further from the average" in simnet.sweep("paper", range=(20, 21), rounds=100).notes[-1]
