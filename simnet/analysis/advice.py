@@ -13,6 +13,7 @@ from simnet.analysis.balanced_weights import (
 from simnet.engines.links import faults_in
 from simnet.network.network import Floats
 from simnet.records.result import Outcome
+from simnet.scenario.model import Scenario
 from simnet.scenario.setup import Setup
 
 OTHER_PROTOCOL = "--protocol delta-push-sum"
@@ -99,6 +100,20 @@ def protocol_advice(setup: Setup) -> list[str]:
             f"{name} assumes that every frame arrives intact; with {', '.join(faults)} expect a "
             f"wrong result. --protocol {survivor} survives lost frames, though not corrupted ones."
         )
+    scenario, usual = setup.scenario, Scenario()
+    starts = [fault.round for fault in scenario.drop] + [fault.round for fault in scenario.corrupt]
+    starts += [fault.rounds[0] for fault in scenario.outage] + [
+        f.rounds[0] for f in scenario.silence
+    ]
+    if max(starts, default=-1) >= scenario.rounds:
+        advice.append(
+            f"A fault is set for round {max(starts)}, which the run never reaches; raise --rounds."
+        )
+    if (scenario.burst_end, scenario.burst_loss) != (
+        usual.burst_end,
+        usual.burst_loss,
+    ) and "burst_start" not in faults:
+        advice.append("No burst of loss ever begins; set --burst-start.")
     if name == "dithered" and (network.in_degrees != network.out_degrees).any():
         advice.append(
             "dithered finds the average only if every node has as many in-links as out-links, and "

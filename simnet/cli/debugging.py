@@ -131,9 +131,12 @@ def _print_difference(found: "simnet.Difference", names: tuple[Path, Path]) -> N
     from simnet.observers.frame_log import frame_text
 
     for key, values in found.settings.items():
-        say(f"{key}: {' against '.join(shortened(str(value or 'none'), 70) for value in values)}")
+        texts = ("none" if value in (None, ()) else shortened(str(value), 70) for value in values)
+        say(f"{key}: {' against '.join(texts)}")
+    if found.unlike:
+        say(f"The records have different {' and '.join(found.unlike)}.", "bold")
     if found.first is None:
-        say(f"All {found.frames_compared:,} frames are the same.", "bold")
+        say(f"All {found.frames_compared:,} frames compared are the same.", "bold")
     else:
         place = found.first[0] or found.first[1] or {}
         say(

@@ -14,7 +14,7 @@ from simnet.errors import InputError
 Source = Annotated[
     str | None,
     typer.Argument(
-        metavar="[SCENARIO]",
+        metavar="SCENARIO",
         help="A TOML file, a bundled name or a run record. Options override it.",
         show_default=False,
     ),

@@ -75,8 +75,9 @@ def progress_bar(unit: str, *, hidden: bool = False) -> Iterator[Callable[[int, 
     def update(done: int, total: int) -> None:
         nonlocal next_draw
         if terminal.is_terminal and not hidden and time.monotonic() >= next_draw:
+            bar.update(task, completed=done, total=total)
             bar.start()
-            bar.update(task, completed=done, total=total, refresh=True)
+            bar.refresh()
             next_draw = time.monotonic() + 0.1
 
     try:

@@ -68,7 +68,7 @@ def view(
 
 
 def lessons(
-    number: Annotated[str | None, typer.Argument(metavar="[N]", help="The lesson to open.")] = None,
+    number: Annotated[str | None, typer.Argument(metavar="N", help="The lesson to open.")] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write all five here, or just lesson N.")
     ] = None,

@@ -17,7 +17,7 @@ _END: _Round = (float("inf"), {})
 
 @dataclass
 class Difference:
-    """True if the records differ in a frame or in their final state. Timing does not count."""
+    """True if a frame, an input or the final state differs. Timing does not count."""
 
     #: The scenario keys that differ, with the value in each record.
     settings: dict[str, tuple[Any, Any]] = field(default_factory=dict)
@@ -31,10 +31,12 @@ class Difference:
     #: For each node whose final estimate differs, the second record's minus the first's.
     estimates: dict[str, float] = field(default_factory=dict)
     weights_differing: int = 0
+    #: Which of "graphs", "values" and "numbers of rounds" differ.
+    unlike: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
     def __bool__(self) -> bool:
-        return bool(self.first or self.estimates or self.weights_differing)
+        return bool(self.first or self.estimates or self.weights_differing or self.unlike)
 
 
 def _rounds(record: RecordPath, notes: list[str]) -> Iterator[_Round]:
@@ -101,10 +103,12 @@ def _compare_results(found: Difference, *records: RecordPath) -> None:
         if keys[0].get(key) != keys[1].get(key):
             found.settings[key] = keys[0].get(key), keys[1].get(key)
     if ours._network.links != theirs._network.links:
-        found.notes.append("The two records have different graphs.")
+        found.unlike.append("graphs")
     elif ours.values != theirs.values:
-        found.notes.append("The two records start from different values.")
-    if ours.rounds == theirs.rounds:
+        found.unlike.append("values")
+    if ours.rounds != theirs.rounds:
+        found.unlike.append("numbers of rounds")
+    else:
         for node, estimate in ours.estimates.items():
             if abs(change := theirs.estimates.get(node, estimate) - estimate) > 0:
                 found.estimates[node] = change

@@ -1,6 +1,7 @@
 """Edge lists: a row for each link."""
 
 import math
+import re
 import sys
 from array import array
 from collections import defaultdict
@@ -112,6 +113,7 @@ class _Links:
 def read_edge_list(table: Table, head: list[Row], columns: Columns, hints: Hints) -> Listing:
     # With no header, the first row may be a count, a title or a link. The others will tell.
     start = len(columns.above)
+    _refuse_other_notations(table, head[start:], columns)
     is_doubtful = columns.header is None and hints.header is None and len(head) > start + 1
     widest = len(columns.header) if columns.header else max(3, usual_width(head[start:] or head))
     links = _Links(table, columns, sys.maxsize if hints.columns and not columns.header else widest)
@@ -127,6 +129,7 @@ def read_edge_list(table: Table, head: list[Row], columns: Columns, hints: Hints
         else:
             skipped.append(head[start])
     _add_links_that_look_like_comments(table, links)
+    _refuse_skipped_links(table, skipped, links)
     if not links.sources:
         raise InputError(f"{table.path} lists no links; add a line for each: source, then target")
 
@@ -160,6 +163,29 @@ def read_edge_list(table: Table, head: list[Row], columns: Columns, hints: Hints
         targets = array("i", (merged[labels[i]] for i in targets))
         labels = list(merged)
     return Listing("an edge list", labels, sources, targets, strengths)
+
+
+def _refuse_skipped_links(table: Table, skipped: list[Row], links: _Links) -> None:
+    for line, cells in skipped:
+        words = re.split(r"[\s,;|]+", cells[0])
+        if (
+            len(cells) == 1
+            and len(words) in (2, 3)
+            and all(w in links.positions for w in words[:2])
+        ):
+            raise table.error(
+                line, "it looks like a link, but with another separator; use only one"
+            )
+
+
+def _refuse_other_notations(table: Table, rows: list[Row], columns: Columns) -> None:
+    for line, cells in rows:
+        source, target = ("".join(cells[end : end + 1]) for end in (columns.source, columns.target))
+        is_bracketed = source[:1] + target[-1:] in ("()", "[]") and target[-1] not in source
+        if target in ("--", "<->", "<-", "=>") or source.endswith(" <") or is_bracketed:
+            raise table.error(
+                line, "brackets and two-way arrows would become labels; write each link as a,b"
+            )
 
 
 def _refuse_adjacency_list(table: Table, rows: list[Row], links: _Links) -> None:

@@ -91,6 +91,8 @@ def _read_table(table: Table, kind: str | None, hints: Hints) -> Listing:
     head = table.head()
     if kind == "adjacency-list":
         rows = [list(map(unguarded, filter(None, cells))) for _, cells in table.rows()]
+        if all(row[0].endswith(":") for row in rows):
+            rows = [[source[:-1], *targets] for source, *targets in rows]
         table.report_skipped([])
         edges = ((source, target, None, True) for source, *targets in rows for target in targets)
         return listing_of("an adjacency list", (row[0] for row in rows), edges)

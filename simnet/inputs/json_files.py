@@ -50,7 +50,11 @@ def _label(value: Any) -> str:
 def read_json_graph(text: str, path: Path, hints: Hints, how: list[str]) -> Listing:
     data = _parse(text, path)
     with refusing_damage(path, 'node-link JSON, with "nodes" and "links" or "edges"'):
-        if isinstance(data, list) and all(isinstance(row, list) and len(row) == 2 for row in data):
+        if isinstance(data, list) and all(isinstance(row, list) for row in data):
+            if {len(row) for row in data} - {2} or len(data) == 2:
+                raise ValueError(
+                    "a list of lists must be three or more pairs; save a matrix as CSV"
+                )
             return from_rows([list(map(_label, row)) for row in data])
         data = {"links": data, "directed": True} if isinstance(data, list) else data
         if ("links" in data) == ("edges" in data):

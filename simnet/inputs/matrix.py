@@ -99,6 +99,11 @@ def read_matrix(table: Table, head: list[Row], hints: Hints) -> Listing | None:
     is_wide = widest > 8 and _are_numbers(head[len(head) // 2 :], 1)
     looks_like_one = len(head) > 2 and (is_wide or (widest > 3 and is_binary))
     if is_asked or looks_like_one:
+        short = [line for line, cells in head[1:] if len(cells) < widest]
+        if len(short) == 1 and len(head) >= widest:
+            raise table.error(
+                short[0], "this row of the matrix is shorter than the others; complete it"
+            )
         raise InputError(
             f"{table.path} is not a square matrix: it has {sum(1 for _ in table.rows()):,} rows of "
             f"up to {widest:,} cells. Give each node a row and a column, or, for a list of links, "

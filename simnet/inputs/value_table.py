@@ -18,6 +18,10 @@ def read_value_table(table: Table, column: str | None, labels: set[str]) -> dict
     # A row for the node "#python" looks like a comment.
     rows = sorted(rows + [row for row in table.comments if row[1][0] in labels])
     table.comments = [row for row in table.comments if row[1][0] not in labels]
+    if all(len(cells) == 1 for _, cells in rows):
+        raise InputError(f"{table.path} has one column; put each node's label before its value")
+    if len(rows) == 2 and len(rows[0][1]) > 2 and set(rows[0][1]) <= labels:
+        raise InputError(f"{table.path} has its nodes side by side; give each a line of its own")
     start = _first_data_row(rows, labels)
     width = usual_width(rows[start:] or rows)
     above = rows[start - 1][1] if start else []

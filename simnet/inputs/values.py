@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Hashable, Mapping
-from numbers import Number
+from decimal import Decimal
+from numbers import Real
 from pathlib import Path
 from unicodedata import normalize
 
@@ -33,8 +34,8 @@ def read_values(
         spellings = {normalize("NFC", label): label for label in labels - values.keys()}
         values = {spellings.pop(normalize("NFC", k), k): value for k, value in values.items()}
     for label, value in values.items():
-        is_number = isinstance(value, Number) and not isinstance(value, complex)
-        if not is_number or not abs(value) <= limits.MAGNITUDE:
+        is_number = isinstance(value, Real | Decimal)
+        if not is_number or not abs(float(value)) <= limits.MAGNITUDE:
             raise InputError(unusable_value(label, value))
     if unused := [label for label in values if label not in labels]:
         notes.append(f"Ignored the values of labels that are not in the graph: {some(unused)}.")

@@ -1,6 +1,6 @@
 """The three repairs, and the refusal of a network that still is not strongly connected."""
 
-from collections.abc import Container
+from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,21 +24,31 @@ def drop_weak_links(network: Network, least: float, notes: list[str]) -> Network
     return network.with_links(strong)
 
 
-def keep_valued(network: Network, valued: Container[str], drop: bool, notes: list[str]) -> Network:
+def keep_valued(network: Network, valued: Collection[str], drop: bool, notes: list[str]) -> Network:
     has_value = np.array([label in valued for label in network.labels])
     missing = _labels(network, ~has_value)
     if not missing:
         return network
+    strangers = [label for label in valued if label not in network.index]
     if not has_value.any():
         raise InputError(
-            f"no node has a value: none of the graph's labels ({some(missing)}) is among the "
-            "values'; labels are matched as text, so 1, 01 and 1.0 differ"
+            f"no node has a value: the graph's labels are {some(missing)}, and the values' are "
+            f"{some(strangers)}; make them agree. They are matched as text, so 1 and 01 differ"
+        )
+    mismatch = ""
+    if len(strangers) == len(missing):
+        mismatch = (
+            f"as many values belong to no node ({some(strangers)}), so the two may spell or number "
+            "their nodes differently, as from 0 and from 1"
         )
     if not drop:
+        remedy = f"{mismatch}. Make them agree" if mismatch else "add the values"
         raise InputError(
             f"no value for {counted(len(missing), 'node')}: {some(missing)}; "
-            "add the values, or pass --drop-unvalued"
+            f"{remedy}, or pass --drop-unvalued"
         )
+    if mismatch:
+        notes.append(f"Warning: some nodes have no value, and {mismatch}.")
     notes.append(f"Dropped {counted(len(missing), 'node')} with no value: {some(missing)}.")
     return network.with_nodes(has_value)
 

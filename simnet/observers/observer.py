@@ -38,8 +38,8 @@ class Observer:
         )
         if setup.scenario.tolerance is not None and not (self._estimating or self._weighing):
             raise InputError(
-                f"{setup.protocol_name} has neither estimates nor weights to measure; "
-                "leave --tolerance out"
+                f"{setup.protocol_name} has neither an estimate nor weights, so it has no error to "
+                "hold to a tolerance or to compare; set one of them in its start method"
             )
         self._in_weights = [_getter(node.node.in_neighbours) for node in self._weighing]
         network = setup.network

@@ -54,4 +54,6 @@ def node_rows(result: Result) -> tuple[list[str], list[list[str]]]:
         [shortened(label, 30), *(f"{column[i]:.6g}" for column in shown.values())]
         for i, label in enumerate(labels)
     )
-    return ["node", *shown], list(islice(rows, _MOST_NODES if len(labels) <= _MOST_NODES else 0))
+    return ["node", *shown], list(
+        islice(rows, _MOST_NODES if shown and len(labels) <= _MOST_NODES else 0)
+    )

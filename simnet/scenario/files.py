@@ -50,6 +50,10 @@ def _locate(name: str) -> Path:
     if name in bundled and not path.is_file():
         return bundled[name]
     if path.is_dir():
+        if (path / "sweep.json").exists():
+            raise InputError(
+                f"{path} is a sweep; name one of its settings, as in {path / 'setting-0'}"
+            )
         if not (path / "scenario.toml").exists():
             raise InputError(f"{path} is not a run record: it has no scenario.toml; check the path")
         return path / "scenario.toml"
@@ -70,7 +74,7 @@ def read_scenario(path: Path) -> Scenario:
         hint = (
             "correct that line; write a Windows path in 'single quotes'"
             if ".toml" in path.suffixes
-            else "if it is a graph, pass it as --graph"
+            else "if it is a graph, pass it as --graph (in Python, graph=)"
         )
         raise InputError(f"{path} is not a TOML scenario ({str(error)[:200]}); {hint}") from None
     for key in ("graph", "values"):

@@ -3,6 +3,7 @@
 import codecs
 import os
 from collections.abc import Mapping
+from dataclasses import fields
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
@@ -16,6 +17,7 @@ from pydantic import (
     model_validator,
 )
 
+from agents.consensus import ConsensusParameters
 from simnet import limits
 from simnet.errors import InputError, shortened, suggestion
 
@@ -238,6 +240,8 @@ def describe(error: ValidationError) -> str:
     place = [part for part in problem["loc"] if isinstance(part, str)]
     key, reason = ".".join(place), problem["msg"].removeprefix("Value error, ")
     if problem["type"] == "extra_forbidden":
+        if key in (field.name for field in fields(ConsensusParameters)):
+            return f"{key!r} is a protocol's parameter; put it under `parameters`"
         table: Any = Scenario
         for name in place[:-1]:
             table = get_args(table.model_fields[name].annotation)[0]

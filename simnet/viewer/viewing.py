@@ -158,7 +158,9 @@ def _span(rounds: int | tuple[int, int] | None, total: int, network: Any) -> tup
         rounds if isinstance(rounds, tuple) else (0, (total if rounds is None else rounds) - 1)
     )
     if rounds is not None and not 0 <= first <= min(last, total - 1):
-        raise InputError(f"--rounds selects nothing: the run has {total:,} rounds, counted from 0")
+        raise InputError(
+            f"--rounds selects nothing: of {total:,} rounds, give a count, or FIRST:LAST from 0"
+        )
     last = min(last, total - 1)
     most = min(MOST_FRAMES // max(1, network.link_count), MOST_NODE_ROUNDS // network.node_count)
     if last - first >= most:

@@ -90,3 +90,10 @@ def test_the_observer_reports_drift_and_what_the_nodes_get_wrong():
     assert result.summary["drift"] == pytest.approx(
         sum(result.estimates.values()) / 6 - result.average
     )
+
+
+@pytest.mark.parametrize(
+    ("options", "words"), [("--drop 0,1,30", "round 30"), ("--burst-loss 0.5", "--burst-start")]
+)
+def test_a_fault_that_can_never_happen_is_pointed_out(cli, options, words):
+    assert words in cli(f"run ring:4 --rounds 10 {options}").err

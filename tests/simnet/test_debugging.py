@@ -270,3 +270,10 @@ def test_outside_code_runs_only_when_the_user_names_it(refused):
 def test_a_file_that_is_no_protocol_says_why(refused, source, words):
     write("mine.py", source)
     assert words in refused("run paper --protocol mine.py:Mine")
+
+
+def test_records_of_different_lengths_or_graphs_differ(cli):
+    cli("run ring:4 --rounds 0 --log --out a")
+    cli("run ring:5 --rounds 3 --log --out b")
+    printed = cli("diff a b")
+    assert (printed.status, "different graphs and numbers of rounds" in printed.out) == (1, True)

@@ -160,8 +160,14 @@ def test_transpose_reads_columns_as_sources():
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\xff", "neither text"),
         (gzip.compress(b"a b\n" * 99)[:-9], "damaged gzip"),
         (b"PK\x03\x04 not really", "xlsx"),
+        ("a -> b\nb -> c\nc -> a\na <-> c\n", "line 4: brackets and two-way arrows"),
+        ("(1, 2)\n(2, 3)\n(3, 1)\n", "line 1: brackets"),
+        ("a -- b\nb -- c\nc -- a\n", "line 1: brackets"),
+        ("a c\na,b\nb,c\nc,a\n", "line 1: it looks like a link"),
+        ("0 1 0 0\n0 0 1 0\n0 0 0 1\n1 1 0\n", "line 4: this row"),
+        ("[[0, 1, 0], [0, 0, 1], [1, 0, 0]]", "save a matrix as CSV"),
     ],
-    ids=range(8),
+    ids=range(14),
 )
 def test_a_broken_graph_names_the_cause(refused, content, words):
     assert words in refused("run --graph", write("g.csv", content))
@@ -194,7 +200,9 @@ def test_value_tables(content, column):
         ("node,t,h\n0,1,2\n1,2,3\n", "--value-column"),
         ("node,value\n0,1,5\n1,2,5\n", "line 2"),
         ("0\t1,234\n1\t2\n", "line 1: '1,234' may hold"),
-        ("00,1\n01,2\n", "matched as text"),
+        ("00,1\n01,2\n", "the values' are 00, 01"),
+        ("1,5\n2,6\n", "as from 0 and from 1"),
+        ("0.1\n0.2\n", "has one column"),
     ],
 )
 def test_a_broken_value_table_names_the_line(refused, content, words):
