@@ -64,7 +64,9 @@ class Balance(Protocol):
             self.set_gamma(k)
         if self.balance < self.threshold:
             return 0
-        return min(int(self.balance // self.threshold), self.largest_n)
+        return (
+            1 if self.largest_n == 1 else min(int(self.balance // self.threshold), self.largest_n)
+        )
 
     def send(self, k: int) -> Frame:
         self.n = self.choose_n(k)

@@ -57,9 +57,11 @@ class Consensus(Balance):
         self.x = 0
 
     def send(self, k: int) -> Frame:
-        self.n = n = self.choose_n(k)
+        may_pay = self.balance >= self.threshold or k >= self.next_halving  # usually saves a call
+        self.n = n = self.choose_n(k) if may_pay else 0
         self.x = x = self.quantizer.level(self.estimate, self.node.random.uniform(k))
-        return self.frame.pack(n, x)
+        pack = self.frame.pack  # Python looks up an attribute faster than it tries a method
+        return pack(n, x)
 
     def receive(self, k: int, inbox: Inbox) -> None:
         # The bracket is summed in levels of x, where it is exact, so all engines get the same bits.
@@ -67,8 +69,8 @@ class Consensus(Balance):
         levels = balance * own_x
         gained = 0
         for source, frame in inbox.items():
-            if frame.x != own_x:
-                levels += weights[source] * (frame.x - own_x)
+            if gap := frame.x - own_x:
+                levels += weights[source] * gap
             if frame.n:
                 weights[source] += self.gamma * frame.n
                 gained += frame.n

@@ -4,11 +4,12 @@
 class Quantizer:
     """Rounds at random, without bias, to 2^bits evenly spaced levels from `low` to `high`."""
 
-    __slots__ = ("levels_per_unit", "low", "spacing", "top")
+    __slots__ = ("_ceiling", "levels_per_unit", "low", "spacing", "top")
 
     def __init__(self, low: float, high: float, bits: int = 1) -> None:
         self.low = low
         self.top = (1 << bits) - 1
+        self._ceiling = float(self.top)  # comparing a float with an integer is slow
         self.spacing = (high - low) / self.top
         self.levels_per_unit = self.top / (high - low)
 
@@ -17,4 +18,4 @@ class Quantizer:
         dithered = (value - self.low) * self.levels_per_unit + draw
         if dithered < 1.0:
             return 0
-        return self.top if dithered >= self.top else int(dithered)
+        return self.top if dithered >= self._ceiling else int(dithered)

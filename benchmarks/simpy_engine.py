@@ -62,7 +62,7 @@ def measure():
                 partial(store_per_link, graph, rounds),
                 partial(simnet.run, graph, rounds=rounds),
                 partial(simnet.run, graph, rounds=rounds, **record),
-                repeats=4,
+                repeats=6,
             )
             frames = graph.number_of_edges() * rounds
             for name, seconds, least in (("", plain, target), (", record and log", logged, 1)):

@@ -17,12 +17,17 @@ class Gate(Event):
         super().__init__(env)
         self._ok, self._value = True, None
 
-    def release(self, delay: float) -> None:
-        """Let `delay` simulated seconds pass, then run every waiting process to its next wait."""
-        env = self.env
-        env.schedule(self, NORMAL, delay)
+    def release(self) -> None:
+        """Run every waiting process to its next wait. No time passes, so this skips the queue."""
+        waiting, self.callbacks = self.callbacks, []
+        for resume in waiting:
+            resume(self)
+
+    def release_after(self, delay: float) -> None:
+        """The same, once `delay` simulated seconds have passed."""
+        self.env.schedule(self, NORMAL, delay)
         while self.callbacks is not None:
-            env.step()
+            self.env.step()
         self.callbacks = []
 
 
@@ -41,11 +46,11 @@ class RoundBarrier:
     def run_round(self) -> None:
         meter = self._medium.meter
         if self._failure is None:
-            self.round_opens.release(0)
+            self.round_opens.release()
         if self._failure is None:
             duration = self._medium.carry(self.env.now)
             meter.sending = False
-            self.round_closes.release(duration)
+            self.round_closes.release_after(duration)
         if self._failure is not None:
             raise self._failure
         meter.round += 1

@@ -96,27 +96,29 @@ class ReceivingEnd:
 class Transmitter:
     """All the sending ends of one node."""
 
-    __slots__ = ("_channels", "_ends", "_label", "_meter")
+    __slots__ = ("_channels", "_degree", "_ends", "_label", "_meter")
 
     def __init__(self, label: str, ends: Iterable[SendingEnd], meter: Meter) -> None:
         self._label = label
         self._meter = meter
         self._ends = {end._channel.target: end for end in ends}
         self._channels = tuple(end._channel for end in self._ends.values())
+        self._degree = len(self._channels)
 
     def send(self, outgoing: Frame | Mapping[str, Frame | None] | None) -> None:
         """Broadcast a frame, send a mapping's frames each to its target, or stay silent."""
         meter = self._meter
         if type(outgoing) is Frame and meter.sending:
             # SendingEnd.send's checks, inline: a call per link would double the cost of a frame.
-            bit_count, channels = outgoing.bit_count, self._channels
-            for channel in channels:
+            bit_count = outgoing.bit_count
+            for channel in self._channels:
                 if bit_count > channel.budget or channel.frame is not None:
                     self._ends[channel.target].send(outgoing)
                 channel.frame = outgoing
-            meter.frames += len(channels)
-            meter.bits += len(channels) * bit_count
-            if bit_count > meter.longest and channels:
+            degree = self._degree
+            meter.frames += degree
+            meter.bits += degree * bit_count
+            if bit_count > meter.longest and degree:
                 meter.longest = bit_count
         elif isinstance(outgoing, Mapping):
             for target, frame in outgoing.items():
@@ -152,8 +154,7 @@ class Receiver:
                 end.receive()
         inbox = {}
         for channel in self._channels:  # ReceivingEnd.receive, inline as in Transmitter.send
-            frame = channel.frame
-            if frame is not None:
-                inbox[channel.source] = frame
+            if channel.frame is not None:
+                inbox[channel.source] = channel.frame
                 channel.frame = None
         return inbox

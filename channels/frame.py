@@ -9,6 +9,7 @@ from bitarray import bitarray, frozenbitarray
 from bitarray.util import ba2int, int2ba
 
 _REAL_WIDTH = 64
+_NARROW = 10
 _RESERVED = frozenset({"bits", "bit_count", "fields", "flipped", "layout", "self"})
 
 
@@ -33,8 +34,9 @@ class Layout:
         }
         self.bit_count = sum(self.widths.values())
         # Frames are immutable, so the few that a narrow layout can make are made once.
+        remembered = lru_cache(None if self.bit_count <= _NARROW else 1 << _NARROW)
         self.pack: Callable[..., Frame] = (
-            self._pack if float in fields.values() else lru_cache(1024)(self._pack)
+            self._pack if float in fields.values() else remembered(self._pack)
         )
 
     def __call__(self, **values: float) -> "Frame":

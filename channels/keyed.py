@@ -44,22 +44,21 @@ def uniforms(keys: Keys, counters: Keys) -> NDArray[np.float64]:
 class Stream:
     """One random number for each round. Asking twice gives the same number."""
 
-    __slots__ = ("_block", "_first", "_key")
+    __slots__ = ("_block", "_end", "_first", "_key")
 
     def __init__(self, key: int) -> None:
         self._key = key
-        self._first = -_BLOCK
+        self._first = self._end = 0
         self._block = array("d")
 
     def uniform(self, k: int) -> float:
         """The draw of round k, uniform on [0, 1)."""
-        offset = k - self._first
-        if 0 <= offset < _BLOCK:
-            return self._block[offset]
+        if self._first <= k and k < self._end:  # quicker than the chained form
+            return self._block[k - self._first]
         # NumPy makes a block in the time that Python's integers take for a dozen draws.
         counters = np.arange(k, k + _BLOCK, dtype=np.uint64)
         self._block = array("d", uniforms(np.array([self._key], np.uint64), counters).tobytes())
-        self._first = k
+        self._first, self._end = k, k + _BLOCK
         return self._block[0]
 
     def fork(self, purpose: str) -> "Stream":

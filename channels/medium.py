@@ -50,13 +50,16 @@ class Medium:
         alike = all(link.timing == links[0].timing and not link.faults for link in links)
         steady = alike and links and deadline is None and not links[0].timing.jitter
         self._common_timing = links[0].timing if steady else None
+        self._durations = {0: 0.0}
 
     def carry(self, now: float) -> float:
         """Settle the fate of every frame in flight; return the seconds until the last is known."""
         meter = self.meter
         longest, meter.longest = meter.longest, 0
         if self._common_timing is not None and not self.taps:
-            return self._common_timing.seconds(longest, meter.round) if longest else 0.0
+            if longest not in self._durations:
+                self._durations[longest] = self._common_timing.seconds(longest, meter.round)
+            return self._durations[longest]
         return self._carry_each(now, meter.round)
 
     def _carry_each(self, now: float, k: int) -> float:

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Callable, Mapping
 from itertools import chain
 from numbers import Real
-from operator import attrgetter, call, itemgetter
+from operator import call, itemgetter
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,6 @@ from simnet.scenario.setup import Setup
 
 _BATCH_BYTES = 1 << 17
 _MISHAPS = ("lost", "late", "corrupted")
-_estimate, _balance, _weights = map(attrgetter, ("estimate", "balance", "weights"))
 
 
 def _getter(keys: tuple[str, ...]) -> Callable[[Any], tuple[float, ...]]:
@@ -50,6 +49,7 @@ class Observer:
         self._pack_weights = struct.Struct(f"{self._width - self._cuts[-1]}d").pack
         self._known_weights: list[dict[str, float]] = []
         self._packed_weights = b""
+        self._is_small = network.link_count < 200
         self._batch = max(1, _BATCH_BYTES // (8 * self._width))
         self._by_source = np.argsort(network.by_target)
         self._in_starts = starts(network.in_degrees)[:-1]
@@ -63,21 +63,18 @@ class Observer:
     def read(self, now: float) -> None:
         medium = self._medium
         try:
-            weights = [*map(_weights, self._weighing)]
+            weights = [node.weights for node in self._weighing]
             if weights != self._known_weights:  # in most rounds of a small network none changes
                 in_order = chain.from_iterable(map(call, self._in_weights, weights))
                 self._packed_weights = self._pack_weights(*in_order)
-                self._known_weights = [*map(dict, weights)]
-            self._latest = reading = (
-                self._pack(
-                    now,
-                    medium.meter.frames,
-                    medium.meter.bits,
-                    *map(_estimate, self._estimating),
-                    *map(_balance, self._believing),
-                )
-                + self._packed_weights
-            )
+                if self._is_small:
+                    self._known_weights = [*map(dict, weights)]
+            numbers = [now, medium.meter.frames, medium.meter.bits]
+            for node in self._estimating:
+                numbers.append(node.estimate)
+            for node in self._believing:
+                numbers.append(node.balance)
+            self._latest = reading = self._pack(*numbers) + self._packed_weights
         except (AttributeError, LookupError, TypeError, ValueError, struct.error) as error:
             raise ProtocolError(self._unreadable()) from error
         self.round += 1
