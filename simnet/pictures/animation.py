@@ -1,7 +1,6 @@
-"""An animated GIF of a run's first rounds, for slides."""
+"""An animated GIF of some rounds of a run, for slides."""
 
 import warnings
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +27,11 @@ _INK, _FAULT = "#1a2028", "#b84a00"
 def write_gif(film: Film, path: Path) -> None:
     if film.network.link_count > MOST_LINKS:
         raise InputError(f"a GIF has room for {MOST_LINKS} links; leave --gif out to get the page")
-    shots = list(islice(film.shots(), MOST_ROUNDS + 1))
+    if len(film.series["round"]) > MOST_ROUNDS + 1:
+        raise InputError(
+            f"a GIF has room for {MOST_ROUNDS} rounds; choose some, as in --rounds 0:29"
+        )
+    shots = list(film.shots())
     figure = Figure(figsize=(9.6, 4.2), dpi=100)
     canvas: Any = FigureCanvasAgg(figure)
     stage, chart = figure.add_axes((0, 0, 0.56, 1)), figure.add_axes((0.63, 0.13, 0.35, 0.76))

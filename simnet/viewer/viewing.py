@@ -66,7 +66,7 @@ class Page:
         return re.sub("|".join(map(re.escape, parts)), lambda found: parts[found[0]], page)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write the page; or, to a name that ends in .gif, an animation of its first rounds."""
+        """Write the page; or, to a name that ends in .gif, an animation of up to 60 rounds."""
         target = Path(path)
         files.refuse_occupied(target, overwrite, is_folder=False)
         with files.writing_to(target):

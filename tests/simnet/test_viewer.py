@@ -38,7 +38,8 @@ def test_a_record_that_its_scenario_does_not_give_is_not_shown(cli, log):
     assert cli("view r --no-open --out p.html").status == 1
 
 
-def test_a_gif_moves(cli):
+def test_a_gif_moves(cli, refused):
+    assert "--rounds 0:29" in refused("view lost-frame --gif a.gif --rounds 61")
     cli("view lost-frame --gif a.gif --rounds 1:2")
     with Image.open("a.gif") as gif:
         assert (gif.format, gif.n_frames) == ("GIF", 12)
