@@ -128,7 +128,9 @@ def unnamed_columns(table: Table, head: list[Row], hints: Hints) -> Columns:
     if hints.header:
         start = max(start, 1)
     columns.above = head[:start]
-    if start and len(head[start - 1][1]) == usual_width(head[start:] or head):
+    width, above = usual_width(head[start:] or head), len(head[start - 1][1]) if start else 0
+    # A wide table's header may leave one column unnamed. Between spaces, that is just a title.
+    if above == width or (above == width - 1 > 2 and table.separator != " "):
         columns.header = head[start - 1][1]
         known_third = name_key(columns.header[-1]) in _STRENGTH_NAMES and len(columns.header) == 3
         if len(columns.header) > 2 and not (known_third or hints.columns or hints.header):

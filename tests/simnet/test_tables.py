@@ -166,8 +166,9 @@ def test_transpose_reads_columns_as_sources():
         ("a c\na,b\nb,c\nc,a\n", "line 1: it looks like a link"),
         ("0 1 0 0\n0 0 1 0\n0 0 0 1\n1 1 0\n", "line 4: this row"),
         ("[[0, 1, 0], [0, 0, 1], [1, 0, 0]]", "save a matrix as CSV"),
+        ("c,b,a,\n0,1,0,a\n1.5,0,0,b\n0,2,1,c\n", "cannot tell which of the columns"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_a_broken_graph_names_the_cause(refused, content, words):
     assert words in refused("run --graph", write("g.csv", content))
