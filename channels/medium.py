@@ -10,7 +10,8 @@ from channels.faults import Fault
 from channels.frame import Frame
 from channels.timing import Timing
 
-FATES = ("delivered", "lost", "late", "corrupted")
+MISHAPS = ("lost", "late", "corrupted")
+FATES = ("delivered", *MISHAPS)
 
 
 class Transit(NamedTuple):

@@ -10,7 +10,7 @@ from agents.balance import Balance
 from agents.consensus import Consensus
 from agents.delta_push_sum import DeltaPushSum
 from channels.channel import Meter
-from channels.medium import FATES
+from channels.medium import MISHAPS
 from channels.timing import Timing
 from simnet.engines.links import build_links, faults_in
 from simnet.errors import InputError
@@ -98,7 +98,7 @@ class FastEngine:
             weights=None if trials.weights is None else trials.weights[network.sources],
             trajectory=keeper.trajectory(),
             traces=keeper.traces(),
-            mishaps=dict.fromkeys(FATES[1:], 0),
+            mishaps=dict.fromkeys(MISHAPS, 0),
         )
 
 

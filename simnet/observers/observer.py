@@ -11,7 +11,7 @@ import numpy as np
 
 from agents.node import ProtocolError
 from agents.protocol import Protocol
-from channels.medium import Medium
+from channels.medium import MISHAPS, Medium
 from simnet.errors import InputError
 from simnet.network.network import Floats, starts
 from simnet.observers.trajectory import TrajectoryKeeper, ordered_sum
@@ -19,7 +19,6 @@ from simnet.records.result import Outcome
 from simnet.scenario.setup import Setup
 
 _BATCH_BYTES = 1 << 17
-_MISHAPS = ("lost", "late", "corrupted")
 
 
 def _getter(keys: tuple[str, ...]) -> Callable[[Any], tuple[float, ...]]:
@@ -156,5 +155,5 @@ class Observer:
             weights=weights[0, self._by_source] if self._weighing else None,
             trajectory=self._keeper.trajectory(),
             traces=self._keeper.traces(),
-            mishaps={fate: self._mishaps.get(fate, 0) for fate in _MISHAPS},
+            mishaps={fate: self._mishaps.get(fate, 0) for fate in MISHAPS},
         )

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from channels.medium import MISHAPS
 from simnet.errors import InputError
 from simnet.inputs.exact import damaged, exact_rows
 from simnet.inputs.graphs import read_graph
@@ -76,7 +77,7 @@ def load(record: RecordPath) -> Result:
             weights=weights if has_weights else None,
             trajectory=Trajectory(rounds.astype(np.int64), imbalance, mse, bits.astype(np.int64)),
             traces=Traces(traced, traces[0].astype(np.int64), traces[1:].T),
-            mishaps={fate: int(summary[fate]) for fate in ("lost", "late", "corrupted")},
+            mishaps={fate: int(summary[fate]) for fate in MISHAPS},
         )
         stop, notes, protocol = summary["stop"], list(summary["notes"]), summary["protocol"]
     except (LookupError, TypeError, ValueError) as error:
