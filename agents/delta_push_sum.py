@@ -9,9 +9,11 @@ for each in-link a twin of the sender's coder:
     y_i = s / z                                  kept from the round before while z ≤ 0
 """
 
+from typing import Any
+
+from agents.fast_protocol import FastProtocol
 from agents.invariants import conserved
-from agents.protocol import Inbox, Protocol
-from channels.frame import Frame, Layout
+from channels.frame import Layout
 
 # These matter: a gain of 0.5, or factors of 2 and 0.5, fail on many graphs.
 GAIN, GROW, SHRINK = 0.2, 1.5, 0.6
@@ -25,7 +27,7 @@ class Coder:
 
     def __init__(self) -> None:
         self.copy, self.step = 0.0, FIRST_STEP
-        self.previous: int | None = None
+        self.previous = -1  # no bit yet
         self.repeats = 0
 
     def follow(self, bit: int) -> float:
@@ -33,45 +35,55 @@ class Coder:
             self.repeats += 1
             if self.repeats >= 2:
                 self.step *= GROW
-        elif self.previous is not None:
+        elif self.previous >= 0:
             self.step, self.repeats = max(SHRINK * self.step, SMALLEST_STEP), 0
         self.previous = bit
         self.copy += self.step if bit else -self.step
         return self.copy
 
 
-class DeltaPushSum(Protocol):
+class DeltaPushSum(FastProtocol):
     frame = Layout(s=1, z=1)
     state = ("estimate", "s", "z", "s_copy", "z_copy")
     invariants = {
         "the sum of s is conserved": conserved("s", beside="s_copy"),
         "the sum of z is conserved": conserved("z", beside="z_copy"),
     }
-    takes_vectors = False
+    link_state = {"s": Coder(), "z": Coder()}
+    takes_vectors = shows_links = False
+    hears_newest_only = True
 
     def start(self) -> None:
         self.estimate = self.s = self.node.value
         self.z = 1.0
-        self.s_copy = self.z_copy = 0.0
-        self.coders = Coder(), Coder()
-        self.twins = {source: (Coder(), Coder()) for source in self.node.in_neighbours}
+        self.s_coder, self.z_coder = Coder(), Coder()
+        self.s_in = self.z_in = 0.0
 
-    def send(self, k: int) -> Frame:
+    def send(self, k: int) -> tuple[int, int]:
         degree = max(self.node.out_degree, 1)
         s_bit, z_bit = int(self.s / degree >= self.s_copy), int(self.z / degree >= self.z_copy)
-        self.s_copy, self.z_copy = self.coders[0].follow(s_bit), self.coders[1].follow(z_bit)
-        return self.frame.pack(s_bit, z_bit)
+        self.s_coder.follow(s_bit)
+        self.z_coder.follow(z_bit)
+        self.s_in = self.z_in = 0.0
+        return s_bit, z_bit
 
-    def receive(self, k: int, inbox: Inbox) -> None:
-        s_in = z_in = 0.0
-        for source, frame in inbox.items():  # in the order of labels, as the fast engine adds
-            s_twin, z_twin = self.twins[source]
-            s_in += s_twin.follow(frame.s)
-            z_in += z_twin.follow(frame.z)
-        self.s += GAIN * (s_in - self.node.out_degree * self.s_copy)
-        self.z += GAIN * (z_in - self.node.out_degree * self.z_copy)
+    def hear(self, link: Any, frame: Any) -> None:
+        self.s_in += link.s.follow(frame.s)
+        self.z_in += link.z.follow(frame.z)
+
+    def update(self, k: int) -> None:
+        self.s += GAIN * (self.s_in - self.node.out_degree * self.s_copy)
+        self.z += GAIN * (self.z_in - self.node.out_degree * self.z_copy)
         if self.z > 0:
             self.estimate = self.s / self.z
+
+    @property
+    def s_copy(self) -> float:
+        return self.s_coder.copy
+
+    @property
+    def z_copy(self) -> float:
+        return self.z_coder.copy
 
     def explain_send(self, k: int) -> list[str]:
         return [
@@ -79,5 +91,5 @@ class DeltaPushSum(Protocol):
             f"{name}/d = {mass / max(self.node.out_degree, 1):.6g} is "
             f"{'at least' if coder.previous else 'below'} its copy, "
             f"which moves by {coder.step:.6g} to {coder.copy:.6g}"
-            for name, mass, coder in zip("sz", (self.s, self.z), self.coders, strict=True)
+            for name, mass, coder in (("s", self.s, self.s_coder), ("z", self.z, self.z_coder))
         ]

@@ -3,41 +3,46 @@
 y_i ← y_i + α(k)·Σ_j (x_j − x_i), with x as in Algorithm 2. Right on balanced graphs only.
 """
 
+from typing import Any
+
+from agents.fast_protocol import FastProtocol
 from agents.invariants import conserved
-from agents.protocol import Inbox, Protocol
+from agents.protocol import Inbox
 from agents.quantizer import Quantizer
 from agents.step_sizes import AlphaParameters
 from agents.workings import why_x
-from channels.frame import Frame, Layout
+from channels.frame import Layout
 
 
-class Dithered(Protocol):
+class Dithered(FastProtocol):
     Parameters = AlphaParameters
     frame = Layout(x=1)
     invariants = {"the sum of the estimates is conserved": conserved("estimate")}
     needs_range = True
     takes_vectors = False
+    hears_newest_only = True
 
     def start(self) -> None:
         self.estimate = self.node.value
         self.quantizer = Quantizer(*self.node.range)
-        self.x = 0
+        self.x = self.gaps = 0
 
-    def send(self, k: int) -> Frame:
-        self.x = self.quantizer.level(self.estimate, self.node.random.uniform(k))
-        return self.frame.pack(self.x)
+    def send(self, k: int) -> int:
+        self.x, self.gaps = self.quantizer.level(self.estimate, self.node.random.uniform(k)), 0
+        return self.x
 
-    def receive(self, k: int, inbox: Inbox) -> None:
-        self.estimate += self.parameters.alpha(k) * self._pull(inbox)
+    def hear(self, link: Any, frame: Any) -> None:
+        self.gaps += frame.x - self.x
 
-    def _pull(self, inbox: Inbox) -> float:
-        return self.quantizer.spacing * sum(int(frame.x) - self.x for frame in inbox.values())
+    def update(self, k: int) -> None:
+        self.estimate += self.parameters.alpha(k) * (self.quantizer.spacing * self.gaps)
 
     def explain_send(self, k: int) -> list[str]:
         return why_x(self, k)
 
     def explain_receive(self, k: int, inbox: Inbox) -> list[str]:
-        y, alpha, pull = self.estimate, self.parameters.alpha(k), self._pull(inbox)
+        y, alpha = self.estimate, self.parameters.alpha(k)
+        pull = self.quantizer.spacing * sum(frame.x - self.x for frame in inbox.values())
         return [
             f"y ← y + α·Σ (x_j − x) = {y:.6g} + {alpha:.6g} × ({pull:.6g}) = {y + alpha * pull:.6g}"
         ]

@@ -9,6 +9,7 @@ from typing import Any
 from simpy import Event
 
 import channels
+from agents.fast_protocol import frame_maker
 from agents.protocol import Protocol
 from channels.barrier import RoundBarrier
 from channels.channel import Transmitter
@@ -28,7 +29,7 @@ def node_process(
 ) -> Generator[Event, None, None]:
     """`listen` is one of a `Receiver`'s ways to receive."""
     label = protocol.node.label
-    make_frames, take_frames = protocol.send, protocol.receive
+    make_frames, take_frames = frame_maker(protocol), protocol.receive
     transmit = transmitter.send
     round_opens, round_closes = barrier.round_opens, barrier.round_closes
     k = 0

@@ -31,6 +31,10 @@ class Local:
     def out_degree(self) -> int:
         return len(self.out_neighbours)
 
+    @property
+    def in_degree(self) -> int:
+        return len(self.in_neighbours)
+
 
 def size_of(value: Any) -> int | None:
     return len(value) if getattr(value, "ndim", 0) else None
@@ -86,7 +90,7 @@ class Protocol(ABC):
         self.estimate = self.node.value
 
     @abstractmethod
-    def send(self, k: int) -> Outgoing:
+    def send(self, k: int) -> Any:
         """A frame to broadcast, a mapping from out-neighbours to frames, or None for silence."""
 
     @abstractmethod

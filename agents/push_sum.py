@@ -8,9 +8,9 @@ y may be a vector, and d_i is this round's. Delayed mass is only late, so the av
 from functools import cache
 from typing import Any
 
+from agents.fast_protocol import FastProtocol
 from agents.invariants import conserved
-from agents.protocol import Inbox, Protocol
-from channels.frame import Frame, Layout
+from channels.frame import Layout
 
 
 @cache
@@ -18,7 +18,7 @@ def mass_layout(size: int | None) -> Layout:
     return Layout(s=float if size is None else (float, size), z=float)
 
 
-class PushSum(Protocol):
+class PushSum(FastProtocol):
     frame = mass_layout(None)
     state = ("estimate", "s", "z")
     invariants = {f"the sum of {mass} is conserved": conserved(mass, carried=mass) for mass in "sz"}
@@ -31,14 +31,16 @@ class PushSum(Protocol):
         self.estimate = self.s = self.node.value
         self.z = 1.0
 
-    def send(self, k: int) -> Frame:
-        self.s = self.s / (1 + self.node.out_degree)  # not in place: the estimate may be this array
-        self.z /= 1 + self.node.out_degree
-        return self.frame.pack(self.s, self.z)
+    def send(self, k: int) -> tuple[Any, float]:
+        shares = 1 + self.node.out_degree
+        self.s /= shares
+        self.z /= shares
+        return self.s, self.z
 
-    def receive(self, k: int, inbox: Inbox) -> None:
-        for _, _, frame in inbox.arrivals:
-            self.s += frame.s
-            self.z += frame.z
+    def hear(self, link: Any, frame: Any) -> None:
+        self.s += frame.s
+        self.z += frame.z
+
+    def update(self, k: int) -> None:
         if self.z > 0:
             self.estimate = self.s / self.z

@@ -3,27 +3,29 @@
 A node has one weight for all its out-links, from 1:  w_i ← w_i + ½·(Σ_j w_j / d_i − w_i)
 """
 
-from agents.protocol import Inbox, Protocol
-from channels.frame import Frame, Layout
+from typing import Any
+
+from agents.fast_protocol import FastProtocol
+from channels.frame import Layout
 
 
-class RealBalance(Protocol):
+class RealBalance(FastProtocol):
     frame = Layout(w=float)
     state = ("out_weight", "weights")
+    link_state = {"weight": 1.0}
+    hears_newest_only = True
 
     def start(self) -> None:
-        self.out_weight = 1.0
-        self.weights = dict.fromkeys(self.node.in_neighbours, 1.0)
+        self.out_weight, self.in_flow = 1.0, float(self.node.in_degree)
 
-    def send(self, k: int) -> Frame:
+    def send(self, k: int) -> float:
         if self.node.out_degree:
-            in_flow = 0.0
-            for weight in self.weights.values():  # `sum` rounds otherwise from Python 3.12 on
-                in_flow += weight
-            fair = in_flow / self.node.out_degree
-            self.out_weight += 0.5 * (fair - self.out_weight)
-        return self.frame.pack(self.out_weight)
+            self.out_weight += 0.5 * (self.in_flow / self.node.out_degree - self.out_weight)
+        self.in_flow = 0.0
+        return self.out_weight
 
-    def receive(self, k: int, inbox: Inbox) -> None:
-        for source, frame in inbox.items():
-            self.weights[source] = frame.w
+    def hear(self, link: Any, frame: Any) -> None:
+        link.weight = frame.w
+
+    def tally(self, link: Any) -> None:
+        self.in_flow += link.weight

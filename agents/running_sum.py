@@ -6,10 +6,10 @@ total it heard on that link, so the next frame to arrive makes up for those that
 
 from typing import Any
 
+from agents.fast_protocol import FastProtocol
 from agents.invariants import Round, States, change_in_sum
-from agents.protocol import Inbox, Protocol
 from agents.push_sum import mass_layout
-from channels.frame import Frame, Layout
+from channels.frame import Layout
 
 
 def _masses(states: States, index: int, name: str) -> list[Any]:
@@ -29,9 +29,11 @@ def mass_is_held_or_owed(step: Round) -> str | None:
     return None
 
 
-class RunningSum(Protocol):
+class RunningSum(FastProtocol):
     frame = mass_layout(None)
     state = ("estimate", "s", "z", "sent", "heard")
+    link_state = {"s": 0.0, "z": 0.0, "newest": -1}
+    shows_links = False
     invariants = {"the mass in nodes and owed on links is conserved": mass_is_held_or_owed}
 
     @classmethod
@@ -41,23 +43,30 @@ class RunningSum(Protocol):
     def start(self) -> None:
         self.estimate = self.s = self.node.value
         self.z = 1.0
-        self.sent = (0.0, 0.0)
-        self.heard = dict.fromkeys(self.node.in_neighbours, (0.0, 0.0))
-        self.newest = dict.fromkeys(self.node.in_neighbours, -1)
+        self.sent_s = self.sent_z = 0.0
 
-    def send(self, k: int) -> Frame:
-        self.s = self.s / (1 + self.node.out_degree)  # not in place: the estimate may be this array
-        self.z /= 1 + self.node.out_degree
-        self.sent = (self.sent[0] + self.s, self.sent[1] + self.z)
-        return self.frame.pack(*self.sent)
+    def send(self, k: int) -> tuple[Any, float]:
+        shares = 1 + self.node.out_degree
+        self.s /= shares
+        self.z /= shares
+        self.sent_s += self.s
+        self.sent_z += self.z
+        return self.sent_s, self.sent_z
 
-    def receive(self, k: int, inbox: Inbox) -> None:
-        for source, sent_in, frame in inbox.arrivals:
-            if sent_in < self.newest[source]:  # overtaken by a later total, which included it
-                continue
-            self.newest[source] = sent_in
-            self.s += frame.s - self.heard[source][0]
-            self.z += frame.z - self.heard[source][1]
-            self.heard[source] = (frame.s, frame.z)
+    def hear(self, link: Any, frame: Any) -> None:
+        if link.sent_round > link.newest:  # else overtaken by a later total, which included it
+            self.s += frame.s - link.s
+            self.z += frame.z - link.z
+            link.s, link.z, link.newest = frame.s, frame.z, link.sent_round
+
+    def update(self, k: int) -> None:
         if self.z > 0:
             self.estimate = self.s / self.z
+
+    @property
+    def sent(self) -> tuple[Any, float]:
+        return self.sent_s, self.sent_z
+
+    @property
+    def heard(self) -> dict[str, tuple[Any, float]]:
+        return {source: (link.s, link.z) for source, link in self.in_links.items()}

@@ -45,8 +45,8 @@ class Field:
             )
         self.width = int(width)
         self.bit_count = self.width * (self.size or 1)
-        self._least = -(1 << self.width - 1) if self.is_signed else 0
-        self._most = self._least + (1 << self.width) - 1
+        self.least = -(1 << self.width - 1) if self.is_signed else 0
+        self.most = self.least + (1 << self.width) - 1
         self._real = np.dtype(">f8" if self.width == _WIDEST else ">f4")
         self._struct = struct.Struct(">d" if self.width == _WIDEST else ">f")
 
@@ -83,7 +83,7 @@ class Field:
             self._append_integer(bits, value)
 
     def _append_integer(self, bits: bitarray, value: Any) -> None:
-        if not (self._least <= value <= self._most and value == int(value)):
+        if not (self.least <= value <= self.most and value == int(value)):
             raise self._misfit(value)
         bits += int2ba(int(value), self.width, endian="big", signed=self.is_signed)
 
@@ -99,7 +99,7 @@ class Field:
     def _append_integers(self, bits: bitarray, values: NDArray[Any]) -> None:
         # As Python's numbers, the extremes compare exactly even at 64 bits.
         for value in (values.min().item(), values.max().item()):
-            if not self._least <= value <= self._most:
+            if not self.least <= value <= self.most:
                 raise self._misfit(value)
         if values.dtype.kind == "f" and (fractions := values[values % 1 != 0]).size:
             raise self._misfit(fractions[0].item())
@@ -108,7 +108,7 @@ class Field:
 
     def _misfit(self, value: Any) -> ValueError:
         return ValueError(
-            f"field {self.name!r} holds a whole number from {self._least} to {self._most}, "
+            f"field {self.name!r} holds a whole number from {self.least} to {self.most}, "
             f"not {value!r}; widen the field or quantize the value"
         )
 
@@ -120,6 +120,6 @@ class Field:
         digits = np.frombuffer(bits.unpack(), np.uint8).reshape(-1, self.width)
         filling = np.repeat(digits[:, :1] * self.is_signed, _WIDEST - self.width, axis=1)
         words = np.packbits(np.hstack((filling, digits))).view(">i8")
-        values = words.astype(np.uint64 if self._most >= 2**63 else np.int64)
+        values = words.astype(np.uint64 if self.most >= 2**63 else np.int64)
         values.setflags(write=False)
         return values

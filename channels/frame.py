@@ -1,7 +1,8 @@
 """Frames: immutable strings of bits, read and written through named fields."""
 
+import struct
 from collections.abc import Callable, Iterable
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from itertools import accumulate, repeat
 from typing import TYPE_CHECKING, Any, NoReturn, final
 
@@ -37,11 +38,10 @@ class Layout:
         self.has_arrays = any(field.size for field in self._fields)
         # Frames are immutable, so the few that a narrow layout can make are made once.
         remembered = lru_cache(None if self.bit_count <= _NARROW else 1 << _NARROW)
-        self.pack: Callable[..., Frame] = (
-            self._pack
-            if any(field.is_real or field.size for field in self._fields)
-            else remembered(self._pack)
-        )
+        self.pack: Callable[..., Frame] = remembered(self._pack)
+        if any(field.is_real or field.size for field in self._fields):
+            is_plain = self._byte_starts and not self.has_arrays
+            self.pack = self._packer_of_reals() if is_plain else self._pack
 
     def __call__(self, **values: Any) -> "Frame":
         if values.keys() != self._kinds.keys():
@@ -62,10 +62,29 @@ class Layout:
         """Reals are whole bytes, which are several times quicker to join and cut than bits."""
         content = b"".join(map(Field.real_bytes, self._fields, values))
         read = map(Field.real_in, self._fields, repeat(content), self._byte_starts)
-        fields, frame = dict(zip(self._kinds, read)), object.__new__(Frame)  # noqa: B905
-        bits = frozenbitarray(buffer=content, endian="big")
-        vars(frame).update(fields, bits=bits, bit_count=self.bit_count, layout=self, _fields=fields)
+        frame = object.__new__(Frame)
+        own = {"_content": content, "bit_count": self.bit_count, "layout": self}
+        vars(frame).update(zip(self._kinds, read, strict=True), **own)
         return frame
+
+    def _packer_of_reals(self) -> Callable[..., "Frame"]:
+        """The same for single reals, which one call packs and one call reads back."""
+        codes = "".join("d" if field.width == 64 else "f" for field in self._fields)
+        whole, names, bit_count = struct.Struct(f">{codes}"), tuple(self._kinds), self.bit_count
+        write, read, new = whole.pack, whole.unpack, object.__new__
+
+        def pack(*values: Any) -> Frame:
+            try:
+                content = write(*values)
+            except (struct.error, OverflowError):  # the slow way mends it, or says what is wrong
+                return self._pack(*values)
+            frame = new(Frame)
+            own = frame.__dict__
+            own.update(zip(names, read(content)))  # noqa: B905
+            own["_content"], own["bit_count"], own["layout"] = content, bit_count, self
+            return frame
+
+        return pack
 
     def unpack(self, bits: bitarray) -> dict[str, Any]:
         if len(bits) != self.bit_count:
@@ -84,6 +103,10 @@ class Layout:
         return f"Layout({', '.join(kinds)})"
 
 
+def fields_of(layout: Layout) -> list[Field]:
+    return layout._fields
+
+
 def _spelled(kind: Any) -> str:
     if isinstance(kind, tuple):
         return f"({_spelled(kind[0])}, {kind[1]})"
@@ -94,16 +117,24 @@ def _spelled(kind: Any) -> str:
 class Frame:
     """What crosses a channel. Each field is an attribute, decoded from the bits alone."""
 
-    bits: frozenbitarray
     bit_count: int
     layout: Layout
-    _fields: dict[str, Any]
+    _content: bytes
 
     def __init__(self, layout: Layout, bits: bitarray) -> None:
         fields = layout.unpack(bits)
         own = {"bits": frozenbitarray(bits), "bit_count": len(bits), "layout": layout}
         for name, value in (own | fields | {"_fields": fields}).items():
             object.__setattr__(self, name, value)
+
+    # A frame of reals is made from its bytes, and few are ever asked for these two.
+    @cached_property
+    def bits(self) -> frozenbitarray:
+        return frozenbitarray(buffer=self._content, endian="big")
+
+    @cached_property
+    def _fields(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.layout.widths}
 
     @property
     def fields(self) -> dict[str, Any]:

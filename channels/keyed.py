@@ -22,8 +22,11 @@ _BLOCK = 512
 
 def key_of(*parts: object) -> int:
     """A 64-bit key for these parts. Unlike `hash`, it is the same in every process."""
-    text = "".join([f"{len(part)}:{part}" for part in map(str, parts)])
-    return int.from_bytes(blake2b(text.encode(), digest_size=8).digest())
+    return int.from_bytes(blake2b(_text(parts), digest_size=8).digest())
+
+
+def _text(parts: tuple[object, ...]) -> bytes:
+    return "".join([f"{len(part)}:{part}" for part in map(str, parts)]).encode()
 
 
 def keys_of(labels: Iterable[str]) -> Keys:
@@ -73,3 +76,20 @@ class Stream:
     def fork(self, purpose: str) -> "Stream":
         """An independent stream, for a second draw in the same round."""
         return Stream(key_of(self._key, purpose))
+
+
+def key_behind(stream: Stream) -> int:
+    return stream._key
+
+
+def keys_in_trials(
+    heads: Iterable[tuple[object, ...]], tails: Iterable[tuple[object, ...]]
+) -> Keys:
+    """`key_of(*head, *tail)` for each tail (rows) and head (columns), in a third of the time."""
+    starts = [_text(head) for head in heads]
+    digests = [
+        blake2b(start + end, digest_size=8).digest()
+        for end in map(_text, tails)
+        for start in starts
+    ]
+    return np.frombuffer(b"".join(digests), ">u8").astype(np.uint64).reshape(-1, len(starts))

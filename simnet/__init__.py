@@ -14,6 +14,7 @@ refuse_shadowed_packages()
 _EXPORTS = {
     "agents.balance": ["Balance"],
     "agents.consensus": ["Consensus"],
+    "agents.fast_protocol": ["FastProtocol"],
     "agents.invariants": ["Round", "conserved"],
     "agents.node": ["ProtocolError"],
     "agents.protocol": ["Inbox", "Protocol"],
@@ -42,6 +43,7 @@ _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 if TYPE_CHECKING:
     from agents.balance import Balance as Balance
     from agents.consensus import Consensus as Consensus
+    from agents.fast_protocol import FastProtocol as FastProtocol
     from agents.invariants import Round as Round
     from agents.invariants import conserved as conserved
     from agents.node import ProtocolError as ProtocolError

@@ -2,19 +2,17 @@
 
 import copy
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from agents.balance import Balance
 from agents.consensus import Consensus
-from agents.delta_push_sum import DeltaPushSum
-from agents.dithered import Dithered
+from agents.fast_protocol import FastProtocol
 from agents.integer_balance import IntegerBalance
 from agents.node import blame, node_process
 from agents.protocol import Local, Protocol, has_finished
-from agents.real_balance import RealBalance
 from channels.barrier import RoundBarrier, RoundClock
 from channels.channel import Meter, Receiver, ReceivingEnd, SendingEnd, Transmitter
 from channels.keyed import Stream
@@ -26,8 +24,19 @@ from simnet.observers.trajectory import is_kept_round
 from simnet.scenario.protocols import BUILT_IN
 from simnet.scenario.resolved import Setup
 
-#: These get a plain dictionary, which is quicker to make than an `Inbox`.
-_NEVER_ASK_FOR_ARRIVALS = (Balance, Consensus, DeltaPushSum, Dithered, IntegerBalance, RealBalance)
+#: These get a plain dictionary where frames are prompt. It is quicker to make than an `Inbox`.
+_TAKE_A_DICTIONARY = [each.receive for each in (Balance, Consensus, FastProtocol, IntegerBalance)]
+
+
+def locals_of(
+    setup: Setup, neighbours: Iterable[tuple[tuple[str, ...], tuple[str, ...]]]
+) -> Iterator[Local]:
+    """What each node is told, given its in-neighbours and out-neighbours."""
+    keys = setup.node_keys("node", [setup.scenario.trial])[:, 0].tolist()
+    values = setup.values.tolist() if setup.size is None else map(np.array, setup.values)
+    for label, value, key, ends in zip(setup.network.labels, values, keys, neighbours, strict=True):
+        data = setup.data and copy.deepcopy(setup.data[label])
+        yield Local(label, value, *ends, setup.range, Stream(key), data)
 
 
 class SimpyEngine:
@@ -47,14 +56,12 @@ class SimpyEngine:
             sending[source][target], receiving[target][source] = channel.ends()
 
         self.nodes: dict[str, Protocol] = {}
-        keys = setup.node_keys("node", [setup.scenario.trial])[:, 0].tolist()
         self.receivers: dict[str, Receiver] = {}
-        values = setup.values.tolist() if setup.size is None else map(np.array, setup.values)
         links_change = any(link.channel.presence for link in links)
-        for label, value, key in zip(setup.network.labels, values, keys, strict=True):
+        ends = ((tuple(receiving[label]), tuple(sending[label])) for label in setup.network.labels)
+        for local in locals_of(setup, ends):
+            label = local.label
             ins, outs = receiving[label], sending[label]
-            data = setup.data and copy.deepcopy(setup.data[label])
-            local = Local(label, value, tuple(ins), tuple(outs), setup.range, Stream(key), data)
             try:
                 self.nodes[label] = protocol = setup.protocol(local, setup.parameters)
             except Exception as error:
@@ -64,7 +71,7 @@ class SimpyEngine:
             listen: Callable[[], Any] = (
                 receiver.receive_delayed if delays else receiver.receive_prompt
             )
-            if setup.protocol in _NEVER_ASK_FOR_ARRIVALS and not delays:
+            if setup.protocol.receive in _TAKE_A_DICTIONARY and not delays:
                 listen = receiver.receive
             self.env.process(
                 node_process(protocol, transmitter, listen, self._barrier, links_change)

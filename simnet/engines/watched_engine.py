@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from agents.fast_protocol import shown_links
 from agents.invariants import Round
 from agents.node import ProtocolError, blame
 from agents.protocol import Inbox, Protocol
@@ -33,7 +34,7 @@ def state_of(node: Protocol) -> dict[str, Any]:
         if getattr(value, "__func__", None) is Protocol.finish:  # the user's own is not yet set
             value = None
         state[name] = value if type(value) in _PLAIN else _frozen(value)
-    return state
+    return state | {name: _frozen(links) for name, links in shown_links(node).items()}
 
 
 @dataclass(frozen=True)
