@@ -1,10 +1,14 @@
 """Timing, and reporting against a target."""
 
+import contextlib
 import math
+import os
 import subprocess
 import sys
 import time
 from dataclasses import dataclass
+
+from threadpoolctl import threadpool_limits
 
 
 @dataclass
@@ -35,6 +39,17 @@ def best_seconds(*jobs, repeats=5):
             job()
             best[i] = min(best[i], time.perf_counter() - began)
     return best
+
+
+@contextlib.contextmanager
+def on_one_core():
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def in_new_process(statement, prepare=""):

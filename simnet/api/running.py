@@ -13,7 +13,7 @@ from simnet.analysis.tuning import tuned
 from simnet.api.result import Result, publish_record
 from simnet.claims import claimed, refuse_occupied, refuse_to_replace
 from simnet.engines.driving import Engine, Progress, drive
-from simnet.engines.fast_engine import FastEngine, refuse_if
+from simnet.engines.fast_engine import fast_engine, refuse_if
 from simnet.engines.simpy_engine import SimpyEngine
 from simnet.engines.watched_engine import WatchedEngine
 from simnet.errors import InputError
@@ -73,7 +73,7 @@ def run(
     if setup.scenario.engine == "fast":
         refuse_if("a frame log (--log, --trace)" if log or trace else None)
         refuse_if("live checks (--check)" if check else None)
-        engine = FastEngine(setup)
+        engine = fast_engine(setup)
     else:
         is_watched = check or (log and is_outside_code(setup.protocol_name))
         engine = WatchedEngine(setup, check=check) if is_watched else SimpyEngine(setup)

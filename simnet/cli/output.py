@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from simnet.errors import printable
+from simnet.notices import listening
 
 _SECONDS_BEFORE_A_BAR = 0.7
 
@@ -86,7 +87,8 @@ def progress_bar(unit: str, *, hidden: bool = False) -> Iterator[Callable[[int, 
             next_draw = time.monotonic() + 0.1
 
     try:
-        yield update
+        with listening(lambda text: say(text, "dim", stderr=True)):
+            yield update
     finally:
         if bar.live.is_started:
             bar.stop()

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import cache
 from numbers import Number
 from types import FunctionType
 from typing import Any, Generic, ParamSpec, TypeVar, cast
@@ -13,29 +14,47 @@ Returned = TypeVar("Returned")
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Never add `fastmath`: it would reorder and fuse the arithmetic.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+#: For a function that Python never calls. Its wrappers would take longer to compile than itself.
+UNWRAPPED: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def compiled(function: Function) -> Function:
     """For other compiled code to call. It is cached as a part of its callers."""
-    return cast(Function, numba.njit(**_OPTIONS)(function))
+    return cast(Function, numba.njit(**_OPTIONS | UNWRAPPED)(function))
+
+
+def _named_after_constants(source: Any) -> FunctionType:
+    """Numba builds constants into the code, but watches only the function's own file.
+
+    The cache's files are named after the function, so constants from elsewhere go in its name.
+    """
+    function = FunctionType(source.__code__, source.__globals__)
+    constants = {k: v for k, v in source.__globals__.items() if isinstance(v, Number)}
+    digest = hashlib.sha256(repr(sorted(constants.items())).encode()).hexdigest()
+    function.__qualname__ += f"_{digest[:12]}"
+    return function
+
+
+@cache
+def c_function(source: Callable[..., Any], signature: Any) -> Any:
+    """It has an `address` for compiled code to call, and `ctypes` for Python."""
+    function = _named_after_constants(source)
+    try:
+        return numba.cfunc(signature, cache=True, error_model="numpy")(function)
+    except Exception:  # nowhere to keep the cache, or it is damaged
+        return numba.cfunc(signature, error_model="numpy")(function)
 
 
 class Cached(Generic[Arguments, Returned]):
     """For Python to call. The compiled code is kept on disk, if it can be."""
 
     def __init__(self, function: Callable[Arguments, Returned]) -> None:
-        source: Any = getattr(function, "py_func", function)
-        self._function = FunctionType(source.__code__, source.__globals__)
-        # Numba builds constants into the code, but watches only the function's own file. The
-        # cache's files are named after the function, so constants from elsewhere go in its name.
-        constants = {k: v for k, v in source.__globals__.items() if isinstance(v, Number)}
-        digest = hashlib.sha256(repr(sorted(constants.items())).encode()).hexdigest()
-        self._function.__qualname__ += f"_{digest[:12]}"
+        self._function = _named_after_constants(getattr(function, "py_func", function))
         try:
             self.dispatcher: Any = numba.njit(cache=True, **_OPTIONS)(self._function)
         except (RuntimeError, OSError):  # nowhere to keep the cache
-            self.dispatcher = compiled(self._function)
+            self.dispatcher = numba.njit(**_OPTIONS)(self._function)
 
     def __call__(self, *arguments: Arguments.args, **named: Arguments.kwargs) -> Returned:
         # The loops raise nothing themselves, so an error is from the cache, before any round ran.
@@ -55,4 +74,4 @@ class Cached(Generic[Arguments, Returned]):
             self._do_without_cache()
 
     def _do_without_cache(self) -> None:
-        self.dispatcher = compiled(self._function)
+        self.dispatcher = numba.njit(**_OPTIONS)(self._function)

@@ -2,14 +2,25 @@
 
 import time
 from collections.abc import Callable
+from typing import Protocol
 
-from simnet.engines.fast_engine import FastEngine
-from simnet.engines.simpy_engine import SimpyEngine
+from simnet.observers.outcome import Outcome
 
 #: Told the work done and the work in all.
 Progress = Callable[[int, int], None]
 
-Engine = SimpyEngine | FastEngine
+
+class Engine(Protocol):
+    @property
+    def round(self) -> int: ...
+
+    @property
+    def stop(self) -> str | None: ...
+
+    def advance(self, rounds: int) -> None: ...
+
+    def outcome(self) -> Outcome: ...
+
 
 _SECONDS_BETWEEN_LOOKS = 0.05
 

@@ -9,6 +9,8 @@ import numpy as np
 from agents.balance import Balance
 from agents.consensus import Consensus
 from agents.delta_push_sum import DeltaPushSum
+from agents.fast_protocol import FastProtocol, writes
+from agents.paper_twins import TWINS
 from channels.channel import Meter
 from channels.medium import MISHAPS
 from channels.timing import Timing
@@ -17,29 +19,53 @@ from simnet.errors import InputError
 from simnet.network.network import Floats
 from simnet.observers.outcome import Outcome
 from simnet.observers.trajectory import Rounds, TrajectoryKeeper, is_kept
-from simnet.scenario.model import changes_in
+from simnet.scenario.model import changes_in, delays_in
 from simnet.scenario.resolved import Setup
 
 if TYPE_CHECKING:
+    from simnet.engines.general.engine import GeneralEngine
     from simnet.engines.trials import Trials
 
-COMPILED = (Balance, Consensus, DeltaPushSum)
+TUNED = (Balance, Consensus, DeltaPushSum)
+#: A frame's delay is held in 16 bits.
+_LONGEST_DELAY = 30_000
 
 
 def obstacle(setup: Setup) -> str | None:
     """What keeps this setup from the fast engine, if anything does."""
-    if setup.protocol not in COMPILED:
-        return f"the protocol {setup.protocol_name}"
-    if faults := faults_in(setup.scenario):
-        return f"link faults ({', '.join(faults)})"
-    own = {
-        "vectors": setup.size is not None,
-        "values from a function": "values" in setup.functions,
-        "a target": setup.scenario.target is not None,
-        "metrics": setup.metrics,
-        "live checks (--check)": setup.is_checked,
-    }
-    return ", ".join([*changes_in(setup.scenario), *(name for name in own if own[name])]) or None
+    protocol, scenario = TWINS.get(setup.protocol, setup.protocol), setup.scenario
+    if not issubclass(protocol, FastProtocol):
+        return f"{setup.protocol_name}, which is not a simnet.FastProtocol"
+    if writes(protocol, "receive"):
+        return f"the receive method of {setup.protocol_name}"
+    if any(min(most, scenario.rounds) > _LONGEST_DELAY for _, most in delays_in(scenario)):
+        return f"a delay above {_LONGEST_DELAY:,} rounds"
+    return "live checks (--check)" if setup.is_checked else None
+
+
+def has_tuned_loop(setup: Setup) -> bool:
+    """If not, the fast engine runs it on the general loop."""
+    scenario = setup.scenario
+    extras = "values" in setup.functions, setup.metrics, faults_in(scenario), changes_in(scenario)
+    return setup.protocol in TUNED and scenario.target is None and not any(extras)
+
+
+def fast_engine(setup: Setup) -> "TunedEngine | GeneralEngine":
+    refuse_if(obstacle(setup))
+    if has_tuned_loop(setup):
+        return TunedEngine(setup)
+    from simnet.engines.general.engine import GeneralEngine  # imports Numba
+
+    return GeneralEngine(setup)
+
+
+def prepare_fast(setup: Setup) -> None:
+    """Refuse now whatever the fast engine would refuse in a trial."""
+    refuse_if(obstacle(setup))
+    if not has_tuned_loop(setup):
+        from simnet.engines.general.opening import compile_and_check  # imports Numba
+
+        compile_and_check(setup)
 
 
 def refuse_if(cannot: str | None) -> None:
@@ -54,9 +80,8 @@ def compiled_trials(setup: Setup, numbers: Sequence[int], values: Floats | None 
     return kind(setup, numbers, values)
 
 
-class FastEngine:
+class TunedEngine:
     def __init__(self, setup: Setup) -> None:
-        refuse_if(obstacle(setup))
         self._setup = setup
         self._round_seconds = _round_seconds(setup)
         self._trials = compiled_trials(setup, [setup.scenario.trial])

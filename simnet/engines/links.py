@@ -28,14 +28,17 @@ def faults_in(scenario: Scenario) -> list[str]:
     return list(dict.fromkeys(names + ["deadline"] * (scenario.deadline is not None)))
 
 
-def build_links(setup: Setup, meter: Meter) -> list[Link]:
-    scenario = setup.scenario
-    common = {name: getattr(scenario, name) for name in _PER_LINK} | {"budget": setup.budget}
-    own, scripted = own_settings(setup), _scripted_faults(setup)
-    links, presence = [], presences(scenario, setup.network, setup.schedule)
-    for ends in setup.network.links:
-        settings = common | own[ends] if ends in own else common
+def link_settings(setup: Setup) -> list[dict[str, Any]]:
+    """For each link, the value of each key that `LinkSettings` has."""
+    common = {name: getattr(setup.scenario, name) for name in _PER_LINK} | {"budget": setup.budget}
+    own = own_settings(setup)
+    return [common | own[ends] if ends in own else common for ends in setup.network.links]
 
+
+def build_links(setup: Setup, meter: Meter) -> list[Link]:
+    scenario, scripted = setup.scenario, scripted_faults(setup)
+    links, presence = [], presences(scenario, setup.network, setup.schedule)
+    for ends, settings in zip(setup.network.links, link_settings(setup), strict=True):
         stream = partial(link_stream, scenario, ends)
         jitter = stream("jitter") if settings["jitter"] else None
         timing = Timing(settings["rate"], settings["latency"], settings["jitter"], jitter)
@@ -93,7 +96,7 @@ def _delivery_chances(setup: Setup) -> list[float]:
     return list(network.strengths.tolist())
 
 
-def _scripted_faults(setup: Setup) -> dict[Ends, list[faults.Fault]]:
+def scripted_faults(setup: Setup) -> dict[Ends, list[faults.Fault]]:
     scenario = setup.scenario
     scripted: dict[Ends, list[faults.Fault]] = defaultdict(list)
     for silence in scenario.silence:

@@ -59,6 +59,11 @@ class Network:
         """The links' positions in the order of target, then source."""
         return np.argsort(self.targets, kind="stable").astype(np.int32)
 
+    @cached_property
+    def by_source(self) -> NDArray[np.intp]:
+        """Undoes `by_target`."""
+        return np.argsort(self.by_target)
+
     def adjacency(self) -> "csr_array[np.float64, tuple[int, int]]":
         """Row → column is a link."""
         from scipy.sparse import csr_array

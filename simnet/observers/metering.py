@@ -3,7 +3,7 @@
 import contextlib
 import copy
 from array import array
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -24,7 +24,7 @@ class Now:
     round: int
     labels: list[Any]
     target: Any
-    _nodes: Mapping[str, Protocol]
+    _state: Callable[[str], Any]
 
     @property
     def estimates(self) -> Floats:
@@ -32,33 +32,41 @@ class Now:
 
     def state(self, name: str) -> Any:
         """A copy of each node's attribute of this name, as an array."""
-        try:
-            values = [getattr(node, name) for node in self._nodes.values()]
-        except AttributeError:
-            raise AttributeError(f"the protocol's nodes have no {name!r}") from None
-        with contextlib.suppress(ValueError):  # they differ in shape
-            if (numbers := np.array(values)).dtype.kind != "O":
-                return numbers
-        return np.fromiter(copy.deepcopy(values), object, len(values))
+        return self._state(name)
+
+
+def attribute_of(nodes: Collection[Protocol], name: str) -> Any:
+    try:
+        return as_array([getattr(node, name) for node in nodes])
+    except AttributeError:
+        raise AttributeError(f"the protocol's nodes have no {name!r}") from None
+
+
+def as_array(values: list[Any]) -> Any:
+    with contextlib.suppress(ValueError):  # they differ in shape
+        if (numbers := np.array(values)).dtype.kind != "O":
+            return numbers
+    return np.fromiter(copy.deepcopy(values), object, len(values))
 
 
 class Metering:
     def __init__(
-        self, setup: Setup, nodes: Mapping[str, Protocol], is_due: Callable[[int], bool]
+        self, setup: Setup, state: Callable[[str], Any], is_due: Callable[[int], bool]
     ) -> None:
-        self._setup, self._nodes, self.is_due = setup, nodes, is_due
+        """`state` gives every node's attribute of some name."""
+        self._setup, self._state, self.is_due = setup, state, is_due
         self._labels = setup.nodes
         self._rounds, self._values = array("q"), array("d")
 
     def take(self, k: int) -> None:
-        self._values.extend(self._measure(k))
+        self._values.extend(self.measure(k))
         self._rounds.append(k)
 
-    def _measure(self, k: int) -> list[float]:
+    def measure(self, k: int) -> list[float]:
         scenario, row = self._setup.scenario, []
         when = f"in round {k} of trial {scenario.trial} of graph_index {scenario.graph_index}"
         for name, metric in self._setup.metrics.items():
-            now = Now(k, list(self._labels), copy.copy(self._setup.target), self._nodes)
+            now = Now(k, list(self._labels), copy.copy(self._setup.target), self._state)
             with calling(metric, f"{name!r} metric", when, "one number"), np.errstate(all="ignore"):
                 value = metric(now)
                 if not isinstance(value, Real | np.bool_) and getattr(value, "shape", 0) != ():
@@ -72,5 +80,5 @@ class Metering:
         _, wanted, taken = np.intersect1d(rounds, self._rounds, return_indices=True)
         table[wanted] = np.array(self._values).reshape(-1, table.shape[1])[taken]
         if is_whole and not self.is_due(last := int(rounds[-1])):
-            table[-1] = self._measure(last)
+            table[-1] = self.measure(last)
         return dict(zip(self._setup.metrics, table.T, strict=True))

@@ -3,6 +3,7 @@
 import struct
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from numbers import Real
 from operator import call, itemgetter
@@ -14,8 +15,8 @@ from agents.node import ProtocolError
 from agents.protocol import Protocol
 from channels.medium import MISHAPS, Medium
 from simnet.errors import InputError, counted, shortened
-from simnet.network.network import Floats, starts
-from simnet.observers.metering import Metering
+from simnet.network.network import Floats, Network, starts
+from simnet.observers.metering import Metering, attribute_of
 from simnet.observers.outcome import Outcome
 from simnet.observers.trajectory import TrajectoryKeeper, ordered_sum
 from simnet.scenario.resolved import Setup
@@ -30,6 +31,16 @@ def _getter(keys: tuple[str, ...]) -> Callable[[Any], tuple[float, ...]]:
 def _is_vector(value: Any, shape: tuple[int, ...]) -> bool:
     is_listed = isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1
     return is_listed and len(value) == shape[0] and all(isinstance(x, Real) for x in value)
+
+
+def true_balances(network: Network, weights: Floats) -> Floats:
+    """For each row of weights, which are in the order of target, then source."""
+    if not weights.size:
+        return np.zeros((len(weights), 1))
+    with np.errstate(all="ignore"):
+        in_flow = np.add.reduceat(weights, starts(network.in_degrees)[:-1], axis=1)
+        by_source = weights[:, network.by_source]
+        return in_flow - np.add.reduceat(by_source, starts(network.out_degrees)[:-1], axis=1)
 
 
 class Observer:
@@ -69,13 +80,11 @@ class Observer:
         self._packed_weights = b""
         self._is_small = network.link_count < 200
         self._batch = max(1, _BATCH_BYTES // (8 * self._width))
-        self._by_source = np.argsort(network.by_target)
-        self._in_starts = starts(network.in_degrees)[:-1]
-        self._out_starts = starts(network.out_degrees)[:-1]
         self._keeper = TrajectoryKeeper(network.node_count)
         self._readings: list[bytes] = []
         self._mishaps: dict[str, int] = {}
-        self.metering = Metering(setup, nodes, is_due) if setup.metrics else None
+        state = partial(attribute_of, nodes.values())
+        self.metering = Metering(setup, state, is_due) if setup.metrics else None
         #: The last round measured at which the error was not below the tolerance.
         self.last_above = -1
         self.round = -1
@@ -158,17 +167,11 @@ class Observer:
         first, second, third = self._cuts
         return [rows[:, :first], rows[:, first:second], rows[:, second:third], rows[:, third:]]
 
-    def _true_balances(self, weights: Floats) -> Floats:
-        if not weights.size:
-            return np.zeros((len(weights), 1))
-        in_flow = np.add.reduceat(weights, self._in_starts, axis=1)
-        return in_flow - np.add.reduceat(weights[:, self._by_source], self._out_starts, axis=1)
-
     def _measure(self, estimates: Floats, weights: Floats) -> tuple[Floats, Floats]:
         imbalance = mse = np.full(len(estimates), np.nan)
         with np.errstate(all="ignore"):  # a diverged protocol is a result, not an error
             if self._weighing:
-                imbalance = ordered_sum(np.abs(self._true_balances(weights)))
+                imbalance = ordered_sum(np.abs(true_balances(self._setup.network, weights)))
             if self._estimating:
                 nodes = len(self._estimating)
                 squares = (
@@ -209,8 +212,7 @@ class Observer:
         if self._readings:
             self._measure_batch()
         totals, estimates, beliefs, weights = self._split(self._latest)
-        with np.errstate(all="ignore"):
-            true_balances = self._true_balances(weights)[0] if self._weighing else None
+        balances = true_balances(self._setup.network, weights)[0] if self._weighing else None
         trajectory, last = self._keeper.trajectory(), self._vectors if self._shape else estimates[0]
         if self.metering:
             metrics = self.metering.columns(trajectory.round, is_whole=is_whole)
@@ -220,9 +222,9 @@ class Observer:
             time=float(totals[0, 0]),
             frames=int(totals[0, 1]),
             estimates=last if self._estimating else None,
-            balances=beliefs[0] if self._believing else true_balances,
-            true_balances=true_balances,
-            weights=weights[0, self._by_source] if self._weighing else None,
+            balances=beliefs[0] if self._believing else balances,
+            true_balances=balances,
+            weights=weights[0, self._setup.network.by_source] if self._weighing else None,
             trajectory=trajectory,
             traces=self._keeper.traces(),
             mishaps={fate: self._mishaps.get(fate, 0) for fate in MISHAPS},

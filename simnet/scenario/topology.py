@@ -2,14 +2,14 @@
 
 import contextlib
 import inspect
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from channels.keyed import Stream, key_of
+from channels.keyed import Keys, Stream, key_of, keys_in_trials
 from channels.presence import Presence
 from simnet.errors import InputError, suggestion
 from simnet.inputs.exact import EXACT_SUFFIX
@@ -161,6 +161,12 @@ def within(schedule: Schedule | None, network: Network) -> Schedule | None:
 
 def link_stream(scenario: Scenario, ends: Ends, purpose: str) -> Stream:
     return Stream(key_of(scenario.seed, scenario.graph_index, scenario.trial, *ends, purpose))
+
+
+def link_keys(scenario: Scenario, links: list[Ends], purpose: str, trials: Sequence[int]) -> Keys:
+    """The keys of those streams, by link and trial."""
+    heads = [(scenario.seed, scenario.graph_index, trial) for trial in trials]
+    return keys_in_trials(heads, [(*ends, purpose) for ends in links])
 
 
 def presences(

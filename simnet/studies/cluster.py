@@ -15,7 +15,7 @@ from typing import Any, NoReturn
 from simnet.errors import InputError
 from simnet.installation import identity
 from simnet.scenario.resolved import Setup
-from simnet.studies.batches import Figures
+from simnet.studies.figures import Figures
 from simnet.studies.packing import packer, run_packed
 from simnet.studies.workers import Pool
 

@@ -16,7 +16,7 @@ from simnet.observers.outcome import finite
 from simnet.records.tables import write_rows
 from simnet.scenario.model import Scenario
 from simnet.scenario.protocols import find_protocol, parameter_names
-from simnet.studies.batches import Figures, marked_rounds
+from simnet.studies.figures import Figures, marked_rounds
 from simnet.studies.plan import Setting, prepare, told_apart
 from simnet.studies.results import Row, quantile, redraw_notes
 from simnet.studies.scheduling import Study
@@ -46,6 +46,7 @@ def run_comparison(study: Study, progress: Progress | None) -> ComparisonTables:
     study.run(store, progress)
     notes = [note for setting in planned for note in setting.first.notes if note[:5] != "Drew "]
     notes += [text for setting in planned for text in protocol_advice(setting.first)]
+    notes += study.notes_on_speed()
     tolerance = planned[0].scenario.tolerance or _DEFAULT_TOLERANCE
     result = ComparisonTables(tolerance, [], [], list(dict.fromkeys(notes)))
     for index, setting in enumerate(planned):

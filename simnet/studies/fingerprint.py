@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from simnet.engines.fast_engine import has_tuned_loop
 from simnet.scenario.functions import function_in, names_function
 from simnet.scenario.model import FREE_KEYS
 from simnet.scenario.protocols import BUILT_IN
@@ -32,6 +33,8 @@ def settings_fingerprint(study: Study) -> str:
     for setting in study.settings:
         setup, scenario = setting.first, setting.scenario
         exclude = {*FREE_KEYS, "protocol", "default_budget"}
+        if not has_tuned_loop(setup):  # version 0.1 ran these in SimPy, to the same bits
+            exclude.add("engine")
         keys = scenario.model_dump(exclude=exclude, exclude_defaults=True)
         given = {key: _without_code(getattr(scenario, key)) for key in sorted(FREE_KEYS)}
         generator = (given["graph"], given["values"]) if is_generator(scenario.graph) else None

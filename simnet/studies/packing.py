@@ -15,7 +15,8 @@ from simnet.errors import InputError
 from simnet.installation import identity
 from simnet.scenario.resolved import Setup
 from simnet.scenario.user_code import defining_modules, user_files
-from simnet.studies.batches import Figures, run_batch
+from simnet.studies.batches import run_batch
+from simnet.studies.figures import Figures
 
 _CACHED_FUNCTION = type(functools.cache(len))
 

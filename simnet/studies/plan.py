@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from simnet.analysis.tuning import tuned
-from simnet.engines.fast_engine import obstacle, refuse_if
+from simnet.engines.fast_engine import obstacle, prepare_fast
 from simnet.engines.simpy_engine import SimpyEngine
 from simnet.errors import InputError, suggestion
 from simnet.inputs.values import read_values
@@ -162,7 +162,7 @@ def prepare(
         engine = scenario.engine
     scenario = scenario.replace(protocol=setup.protocol, engine=engine)
     if scenario.engine == "fast":
-        refuse_if(why_not_fast)
+        prepare_fast(setup)
     if scenario.engine == "simpy" or scenario.link:
         SimpyEngine(setup)  # finds a fault on a link that does not exist
     return Setting(varied, setup.with_scenario(scenario), why_not_fast, first_graph)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from simnet.network.network import Floats
-from simnet.studies.batches import Figures, marked_rounds
+from simnet.studies.figures import Figures, marked_rounds
 from simnet.studies.plan import Setting
 
 METRICS = ("imbalance", "mse")

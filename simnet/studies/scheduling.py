@@ -5,11 +5,12 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from simnet.engines.driving import Progress
-from simnet.errors import InputError
+from simnet.errors import InputError, counted
 from simnet.scenario.resolved import Setup
 from simnet.scenario.topology import is_drawn
-from simnet.studies.batches import Batch, Figures, run_batch
+from simnet.studies.batches import Batch, run_batch
 from simnet.studies.cluster import cluster_pool
+from simnet.studies.figures import Figures
 from simnet.studies.packing import may_differ_on_workers
 from simnet.studies.plan import Setting
 from simnet.studies.store import BatchStore
@@ -51,6 +52,8 @@ class Study:
     trials: int
     workers: int
     scheduler: str | None
+    #: How many trials compiled code has given up, and SimPy has then run to their end.
+    slow_trials: int = 0
 
     @classmethod
     def of(
@@ -73,6 +76,14 @@ class Study:
     def size(self) -> int:
         return len(self.settings) * self.graphs * self.trials
 
+    def notes_on_speed(self) -> list[str]:
+        note = (
+            f"{counted(self.slow_trials, 'trial')} ran in SimPy, having met something that "
+            "compiled code leaves to Python, such as a whole number beyond 63 bits or an array "
+            "that changes its length."
+        )
+        return [note] * bool(self.slow_trials)
+
     def run(self, store: BatchStore, progress: Progress | None) -> None:
         all_fast = all(setting.scenario.engine == "fast" for setting in self.settings)
         under_way: dict[Future[Figures], tuple[Batch, Setup]] = {}
@@ -87,6 +98,7 @@ class Study:
                     _refuse_other_figures(setup, batch.trials[:1], figures)
                     unproved.remove(setup.protocol)
                 store.add(batch, figures)
+                self.slow_trials += figures.slow_trials
             if progress:
                 progress(store.trials_done, self.size)
 

@@ -7,7 +7,8 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from simnet.errors import InputError
-from simnet.studies.batches import Figures, run_batch
+from simnet.studies.batches import run_batch
+from simnet.studies.figures import Figures
 from simnet.studies.results import METRICS, Row, SweepTables, trial_rows
 from simnet.studies.scheduling import Study
 from simnet.studies.store import BatchStore

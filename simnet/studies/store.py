@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from simnet.disk import writing_to
-from simnet.studies.batches import Batch, Figures
+from simnet.studies.batches import Batch
+from simnet.studies.figures import Figures
 
 PARTS = "finished-batches"
 

@@ -36,7 +36,9 @@ def run_sweep(
 ) -> SweepTables:
     if out is None:
         study.run(in_memory := BatchStore(None), progress)
-        return _gather(study, in_memory, ())[0]
+        tables = _gather(study, in_memory, ())[0]
+        tables.notes += study.notes_on_speed()
+        return tables
     manifest = _manifest_of(study)
     folder = Path(out.replace("{id}", manifest["fingerprint"][:8]))
     for setting in study.settings:
@@ -160,6 +162,7 @@ def _finish(
     claim.publish()
     if kept:  # not in the manifest, so that a resumed sweep's files are those of any other
         tables.notes.append(f"Resumed with {kept:,} of {study.size:,} trials already done.")
+    tables.notes += study.notes_on_speed()
     return tables
 
 

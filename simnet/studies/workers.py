@@ -11,7 +11,8 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPo
 from simnet.errors import InputError
 from simnet.installation import identity
 from simnet.scenario.resolved import Setup
-from simnet.studies.batches import Figures, run_batch
+from simnet.studies.batches import run_batch
+from simnet.studies.figures import Figures
 from simnet.studies.packing import packer, run_packed
 
 _IDLE_SECONDS = 10

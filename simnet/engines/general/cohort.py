@@ -1,0 +1,273 @@
+"""Some trials on one network, side by side in the general loop."""
+
+import ctypes
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from agents.fast_protocol import FastProtocol, writes
+from agents.paper_twins import TWINS
+from channels.frame import fields_of
+from channels.medium import MISHAPS
+from simnet.engines.general import loop, measuring
+from simnet.engines.general.draws import Cells
+from simnet.engines.general.fates import Destiny, LinkPlan
+from simnet.engines.general.memory import TABLE, address_of, aligned_zeros
+from simnet.engines.general.program import program_for
+from simnet.engines.general.storage import DEGREE, ESTIMATE, WEIGHT, Storage, reach_of, survey_of
+from simnet.engines.general.survey import Reach
+from simnet.engines.simpy_engine import locals_of
+from simnet.errors import InputError
+from simnet.network.network import Floats, starts
+from simnet.observers.metering import as_array, attribute_of
+from simnet.observers.trajectory import traced_nodes
+from simnet.scenario.resolved import Setup
+
+_ROWS = {
+    "degree": DEGREE,
+    "index": ("out_link", "index"),
+    "finished": ("self", "_has_called_finish"),
+    "estimate": ESTIMATE,
+    "weight": WEIGHT,
+}
+#: Calling through ctypes lets other threads run meanwhile.
+_RunRounds = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 5)
+#: Measured: more trials than this many bytes hold fall out of the cache, and fewer than these
+#: spend their time in calls.
+_CACHE_BYTES, _FEWEST_TRIALS, _VECTOR = 1 << 19, 16, 4
+_MOST_BYTES = 1 << 28
+
+
+class GivenUpError(Exception):
+    """These trials are for SimPy to run. It has the right words for whatever is wrong with them."""
+
+
+class Ground:
+    """What all the trials on one network share."""
+
+    def __init__(self, setup: Setup) -> None:
+        network, self.setup, self.plan = setup.network, setup, LinkPlan(setup)
+        self.protocol: Any = TWINS.get(setup.protocol, setup.protocol)
+        self.sends_to_each = writes(self.protocol, "send_to")
+        order = network.by_target
+        wiring: dict[str, Any] = {
+            "in_starts": starts(network.in_degrees),
+            "out_starts": starts(network.out_degrees),
+            "as_in_link": network.by_source,
+            "outbox_of": order if self.sends_to_each else network.sources[order],
+            "delays": self.plan.delays,
+        }
+        self.wiring = {name: array.astype(np.int64) for name, array in wiring.items()}
+        ins = _grouped([source for source, _ in self.plan.links], self.wiring["in_starts"])
+        outs = _grouped([target for _, target in network.links], self.wiring["out_starts"])
+        self._neighbours = list(zip(ins, outs, strict=True))
+        self.reach: Reach | None = None
+
+    def nodes_of(self, setup: Setup) -> list[FastProtocol]:
+        try:
+            nodes = [self.protocol(n, setup.parameters) for n in locals_of(setup, self._neighbours)]
+        except Exception as error:
+            raise GivenUpError from error
+        layouts = {repr(layout) for layout in {setup.layout, *(node.frame for node in nodes)}}
+        if layouts != {repr(self.setup.layout)} or setup.layout.bit_count > self.plan.least_budget:
+            raise GivenUpError
+        self.reach = self.reach or reach_of(nodes[0])
+        return nodes
+
+    def cohorts_of(self, numbers: range) -> list[range]:
+        network, plan = self.setup.network, self.plan
+        if self.setup.layout.has_arrays:  # an array's numbers must lie together in a frame
+            return [numbers[i : i + 1] for i in range(len(numbers))]
+        per_link = (
+            2 + len(self.protocol.link_state) + plan.delays.max(initial=0) * (1 + plan.frame_height)
+        )
+        trial_bytes = 8 * int(network.link_count * per_link + 12 * network.node_count)
+        most = min(max(_CACHE_BYTES // trial_bytes, _FEWEST_TRIALS), 1 + _MOST_BYTES // trial_bytes)
+        size = math.ceil(len(numbers) / math.ceil(len(numbers) / most))
+        size += -size % _VECTOR if size > _VECTOR else 0
+        return [numbers[start : start + size] for start in range(0, len(numbers), size)]
+
+
+def _grouped(labels: list[str], firsts: Cells) -> list[tuple[str, ...]]:
+    return [tuple(labels[a:b]) for a, b in zip(firsts.tolist(), firsts[1:].tolist(), strict=False)]
+
+
+class Cohort:
+    """`setups` are those of its trials, with their values drawn."""
+
+    def __init__(self, ground: Ground, setups: Sequence[Setup]) -> None:
+        self.ground, self.setups, self.round = ground, setups, 0
+        setup, network, fields = setups[0], ground.setup.network, fields_of(setups[0].layout)
+        self._nodes = [ground.nodes_of(each) for each in setups]
+        assert ground.reach is not None
+        survey = survey_of(self._nodes, ground.reach)
+        self._program = program_for(setup.protocol_name, survey.shapes, setup.layout, ground.reach)
+        counts = {"parameters": 1, "self": network.node_count}
+        counts |= dict.fromkeys(("link", "out_link"), network.link_count)
+        length = setup.size or next((field.size for field in fields if field.size), 1)
+        try:
+            self.storage = Storage(self._program, survey, counts, len(setups), length)
+        except OverflowError as error:
+            raise GivenUpError from error
+        self._number_links()
+        self.destiny = Destiny(ground.plan, [each.scenario.trial for each in setups])
+        self.marks = np.zeros((6, len(setups)), np.int64)
+        self.marks[[loop.FOLLOWED, loop.AWAITED]], self.marks[loop.LAST_ABOVE] = 1, -1
+        self._table = np.zeros(1, TABLE)
+        #: The table holds only their addresses.
+        self._arrays: dict[str, Any] = {}
+        self._enter(**ground.wiring, **self._blocks(), **self._rules(), **self._observer())
+        self._run_rounds = _RunRounds(address_of(loop.run_rounds))
+        #: Of the first trial, if `advance` is asked to keep them.
+        self.time, self.mishaps = 0.0, dict.fromkeys(MISHAPS, 0)
+
+    def _number_links(self) -> None:
+        wiring = self.ground.wiring
+        for root, firsts in (("link", wiring["in_starts"]), ("out_link", wiring["out_starts"])):
+            if self.has((root, "index")):
+                places = np.arange(firsts[-1]) - np.repeat(firsts[:-1], np.diff(firsts))
+                self.storage.cells((root, "index"))[:] = places[:, None, None]
+
+    def has(self, place: tuple[str, ...]) -> bool:
+        return place in self._program.leaves
+
+    def _enter(self, **entries: Any) -> None:
+        for name, value in entries.items():
+            if isinstance(value, np.ndarray):
+                assert value.flags.c_contiguous
+                self._arrays[name], value = value, value.ctypes.data
+            self._table[name] = address_of(value) if callable(value) else value
+
+    def _blocks(self) -> dict[str, Any]:
+        ground, blocks, trials = self.ground, self.storage.blocks, len(self.setups)
+        outboxes = len(blocks["link" if ground.sends_to_each else "self"])
+        rounds, height = 1 + ground.plan.delays.max(initial=0), ground.plan.frame_height
+        fields = fields_of(ground.setup.layout)
+        is_single = [f.is_real and f.width == 32 for f in fields for _ in range(f.size or 1)]
+        names = {"self": "node", "link": "link", "out_link": "out_link"}
+        return {
+            **{f"{name}_cells": blocks[root] for root, name in names.items()},
+            **{f"{name}_height": blocks[root].shape[1] for root, name in names.items()},
+            "parameters": blocks["parameters"],
+            "trials": trials,
+            "nodes": len(blocks["self"]),
+            "links": len(blocks["link"]),
+            "outboxes": outboxes,
+            "frames": aligned_zeros((rounds, outboxes, height, trials)),
+            "frame_rounds": rounds,
+            "frame_height": height,
+            "fates": self.destiny.fates,
+            "fate_rounds": len(self.destiny.fates),
+            "damage": self.destiny.damage,
+            "is_single": np.array([False, *is_single], np.int64),
+            "spare_frame": np.zeros((height, trials), np.int64),
+            "chosen": np.zeros(trials, np.int16),
+        }
+
+    def _rules(self) -> dict[str, Any]:
+        ground, plan, rows = self.ground, self.ground.plan, self._program.rows
+        chooses = ground.protocol.hears_newest_only and (plan.delay_choices > 1).any()
+        return {
+            "stages": self._program.stages.address,
+            "send": loop.send_to_each if ground.sends_to_each else loop.broadcast,
+            "receive": loop.receive,
+            "count_links": loop.count_links if plan.links_change else 0,
+            "choose_newest": loop.choose_newest if chooses else 0,
+            "flip_bits": loop.flip_bits if plan.can_flip else 0,
+            "tallies": writes(ground.protocol, "tally"),
+            **{f"{name}_row": rows.get(place, -1) for name, place in _ROWS.items()},
+        }
+
+    def _observer(self) -> dict[str, Any]:
+        setup, trials = self.setups[0], len(self.setups)
+        leaf, vectors = self._program.leaves.get(ESTIMATE), self.storage.arrays.get(ESTIMATE)
+        if (
+            (leaf.is_tuple or leaf.ndim > 1)
+            if leaf
+            else any(hasattr(n, "estimate") for n in self._nodes[0])
+        ):
+            raise InputError(
+                f"on the fast engine the estimate of {setup.protocol_name} must be a number or a "
+                "NumPy vector in every node; make it one, or use --engine simpy"
+            )
+        lengths = [] if vectors is None else np.unique(self.storage.cells(ESTIMATE)[:, 1]).tolist()
+        targets = [each.target if leaf else 0.0 for each in self.setups]
+        shapes = {np.shape(target) for target in targets}
+        if shapes != {tuple(lengths)} and (
+            shapes != {()} or setup.given_target is None or len(lengths) > 1
+        ):
+            raise GivenUpError
+        coordinates, network = max(lengths, default=1), setup.network
+        by_trial = np.array(targets, np.float64).reshape(trials, -1).T
+        entries = {
+            "targets": np.broadcast_to(by_trial, (coordinates, trials)).copy(),
+            "tolerance": setup.scenario.tolerance or 0.0,
+            "traced": np.array(traced_nodes(network.node_count), np.int64),
+            "traced_count": len(traced_nodes(network.node_count)),
+            "latest": np.full((2, trials), np.nan),
+            "marks": self.marks,
+            "terms": np.zeros(measuring.SPARE_TERMS + network.node_count + coordinates),
+        }
+        if self.has(WEIGHT):
+            entries |= {"measure_imbalance": measuring.imbalance, "sum": measuring.pairwise_sum}
+        if vectors is not None:
+            entries |= {"measure_mse": measuring.mse_of_vectors, "sum": measuring.pairwise_sum}
+            entries |= {
+                "vectors": vectors,
+                "vector_room": vectors.shape[2],
+                "coordinates": coordinates,
+            }
+        elif leaf:
+            entries |= {
+                "measure_mse": measuring.mse_of_numbers,
+                "estimate_is_whole": leaf.kinds != "f",
+            }
+        return entries
+
+    def _run(self, rows: Cells, *, accounts: bool = False) -> tuple[Floats, Floats, int, bool]:
+        count = 1 + int(rows.max(initial=0))
+        figures = np.empty((count, 3, len(self.setups)))
+        traces = np.full((count, len(self._arrays["traced"])), np.nan)
+        sent = np.empty((len(rows), self._arrays["frames"].shape[1]), np.int64) if accounts else 0
+        self._enter(rows=rows, figures=figures, traces=traces, sent=sent)
+        done = self._run_rounds(self._table.ctypes.data, self.round, len(rows), 0)
+        return figures, traces, max(done, -1 - done), done < 0
+
+    def look(self) -> tuple[Floats, Floats]:
+        """The figures now, by figure and trial, and the first trial's traced estimates."""
+        figures, traces, _, _ = self._run(np.zeros(0, np.int64))
+        return figures[0], traces[0]
+
+    def room(self, most: int) -> int:
+        """How many rounds the next `advance` can take, up to `most`."""
+        if self.round == self.destiny.end:
+            self.destiny.extend()
+        return min(most, self.destiny.end - self.round)
+
+    def advance(self, wanted: Any, *, accounts: bool = False) -> tuple[Floats, Floats, bool]:
+        """Run a round for each flag, and `look` after the flagged ones. News stops it early."""
+        figures, traces, done, is_news = self._run(
+            np.where(wanted, np.cumsum(wanted) - 1, -1), accounts=accounts
+        )
+        if accounts:
+            sent = self._arrays["sent"][:done, self.ground.wiring["outbox_of"]] != 0
+            durations, mishaps = self.destiny.account(self.round, sent)
+            self.time = float(np.add.accumulate([self.time, *durations.tolist()])[-1])
+            self.mishaps = {name: self.mishaps[name] + mishaps[name] for name in MISHAPS}
+        self.round += done
+        rows = int(wanted[:done].sum())
+        return figures[:rows], traces[:rows], is_news
+
+    def is_below_tolerance(self, figures: Floats) -> Any:
+        return (
+            figures[loop.MSE if self.has(ESTIMATE) else loop.IMBALANCE] < self._table["tolerance"]
+        )
+
+    def state(self, trial: int, name: str) -> Any:
+        """For a metric."""
+        if self.has(("self", name)):
+            return as_array(self.storage.column(("self", name), trial))
+        self.storage.write_back(self._nodes[trial], trial)  # it may be a property
+        return attribute_of(self._nodes[trial], name)

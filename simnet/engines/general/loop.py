@@ -1,0 +1,179 @@
+"""The rounds of any protocol: who is called when, and what reaches whom.
+
+Each function is compiled apart, and only if a cohort needs it. They call each other by address.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from simnet.engines.general.draws import ABSENT
+from simnet.engines.general.memory import call, cells, reals, shorts
+
+#: The stages' numbers, which are their places in `METHODS`.
+SEND, SEND_TO, HEAR, TALLY, UPDATE = range(5)
+#: The rows of `latest` and of `figures`.
+IMBALANCE, MSE, FRAMES = range(3)
+#: The rows of `marks`: whether the trial is still followed, is yet to meet the tolerance, has been
+#: given up, and has finished; the last round at which it did not meet it; and a count.
+FOLLOWED, AWAITED, GIVEN_UP, FINISHED, LAST_ABOVE, FRAMES_SENT = range(6)
+
+
+def run_rounds(table: Any, first: int, count: int, _: int) -> int:
+    """Run `count` rounds, or only measure if that is 0. Returns the number done.
+
+    It stops early, and returns −1 less that number, if a trial that is followed has just met the
+    tolerance, finished or been given up.
+    """
+    trials, is_estimating = table.trials, table.estimate_row >= 0
+    marks, errors = cells(table.marks, 0), reals(table.latest, is_estimating * trials)
+    for step in range(count + (count == 0)):
+        k, row = first + step, 0
+        if count:
+            call(table.send, (table, k, step, 0))
+            call(table.receive, (table, k, 0, 0))
+            k, row = k + 1, cells(table.rows, step)[0]
+        if is_estimating and (row >= 0 or table.tolerance):
+            call(table.measure_mse, (table, row, 0, 0))
+        if table.weight_row >= 0 and (row >= 0 or (table.tolerance and not is_estimating)):
+            call(table.measure_imbalance, (table, 0, 0, 0))
+        is_news = False
+        for t in range(trials):
+            if row >= 0:
+                figures, latest = reals(table.figures, 3 * row * trials + t), reals(table.latest, t)
+                figures[IMBALANCE * trials] = latest[IMBALANCE * trials]
+                figures[MSE * trials] = latest[MSE * trials]
+                figures[FRAMES * trials] = marks[FRAMES_SENT * trials + t]
+            if not marks[FOLLOWED * trials + t]:
+                continue
+            is_news |= marks[GIVEN_UP * trials + t] != 0
+            if errors[t] < table.tolerance:
+                is_news |= marks[AWAITED * trials + t] != 0
+            else:
+                marks[LAST_ABOVE * trials + t] = k
+            if table.finished_row >= 0:
+                finished, i = cells(table.node_cells, table.finished_row * trials + t), 0
+                while i < table.nodes and finished[i * table.node_height * trials]:
+                    i += 1
+                marks[FINISHED * trials + t] = i == table.nodes
+                is_news |= i == table.nodes
+        if is_news:
+            return -1 - (k - first)
+    return count
+
+
+def broadcast(table: Any, k: int, step: int, _: int) -> int:
+    trials, stages, shared = table.trials, table.stages, table.parameters
+    given_up, counts = table.marks + 8 * GIVEN_UP * trials, cells(table.marks, FRAMES_SENT * trials)
+    first_outbox = k % table.frame_rounds * table.outboxes
+    for i in range(table.nodes):
+        if table.count_links:
+            call(table.count_links, (table, k, i, 0))
+        node = table.node_cells + 8 * i * table.node_height * trials
+        frame = table.frames + 8 * (first_outbox + i) * table.frame_height * trials
+        call(stages, (SEND, shared, node, 0, frame, 0, given_up, trials, k, 0))
+        degrees, is_sent = cells(node, table.degree_row * trials), cells(frame, 0)
+        for t in range(trials):
+            counts[t] += degrees[t] & -is_sent[t]
+        if table.sent:
+            cells(table.sent, step * table.outboxes)[i] = is_sent[0]
+    return 0
+
+
+def send_to_each(table: Any, k: int, step: int, _: int) -> int:
+    trials, stages, shared = table.trials, table.stages, table.parameters
+    given_up, counts = table.marks + 8 * GIVEN_UP * trials, cells(table.marks, FRAMES_SENT * trials)
+    first_outbox, first_fate = (
+        k % table.frame_rounds * table.links,
+        k % table.fate_rounds * table.links,
+    )
+    for i in range(table.nodes):
+        if table.count_links:
+            call(table.count_links, (table, k, i, 0))
+        node = table.node_cells + 8 * i * table.node_height * trials
+        call(stages, (SEND, shared, node, 0, 0, 0, given_up, trials, k, 0))
+        for link in range(cells(table.out_starts, i)[0], cells(table.out_starts, i)[1]):
+            own = table.out_link_cells + 8 * link * table.out_link_height * trials
+            frame = table.frames + 8 * (first_outbox + link) * table.frame_height * trials
+            fates = table.fates + 2 * (first_fate + cells(table.as_in_link, link)[0]) * trials
+            call(stages, (SEND_TO, shared, node, own, frame, fates, given_up, trials, k, 0))
+            is_sent = cells(frame, 0)
+            for t in range(trials):
+                counts[t] += is_sent[t]
+            if table.sent:
+                cells(table.sent, step * table.outboxes)[link] = is_sent[0]
+    return 0
+
+
+def count_links(table: Any, k: int, i: int, _: int) -> int:
+    """Tell node i its out-degree in this round, and each out-link its place."""
+    trials, first_fate = table.trials, k % table.fate_rounds * table.links
+    degrees = cells(table.node_cells, (i * table.node_height + table.degree_row) * trials)
+    for t in range(trials):
+        degrees[t] = 0
+    for link in range(cells(table.out_starts, i)[0], cells(table.out_starts, i)[1]):
+        fates = shorts(table.fates, (first_fate + cells(table.as_in_link, link)[0]) * trials)
+        places = cells(
+            table.out_link_cells, (link * table.out_link_height + table.index_row) * trials
+        )
+        for t in range(trials if table.index_row >= 0 else 0):
+            places[t] = degrees[t]
+        for t in range(trials):
+            degrees[t] += fates[t] != ABSENT
+    return 0
+
+
+def receive(table: Any, k: int, _: int, __: int) -> int:
+    trials, stages, shared, links = table.trials, table.stages, table.parameters, table.links
+    given_up, frame_bytes = table.marks + 8 * GIVEN_UP * trials, 8 * table.frame_height * trials
+    frames_now, fates_now = k % table.frame_rounds, k % table.fate_rounds
+    for i in range(table.nodes):
+        node = table.node_cells + 8 * i * table.node_height * trials
+        for link in range(cells(table.in_starts, i)[0], cells(table.in_starts, i)[1]):
+            own = table.link_cells + 8 * link * table.link_height * trials
+            least, age = cells(table.delays, 2 * link)[0], cells(table.delays, 2 * link)[1]
+            chooses = table.choose_newest != 0 and least < age
+            if chooses:
+                call(table.choose_newest, (table, k, link, 0))
+            while age >= least:  # before round 0 the rings hold frames that were not sent
+                frame_round = frames_now - age + (frames_now < age) * table.frame_rounds
+                place = (fates_now - age + (fates_now < age) * table.fate_rounds) * links + link
+                outbox = frame_round * table.outboxes + cells(table.outbox_of, link)[0]
+                frame = table.frames + outbox * frame_bytes
+                if table.flip_bits:
+                    frame = call(
+                        table.flip_bits, (table, frame, table.damage + place * frame_bytes, 0)
+                    )
+                fates = table.chosen if chooses else table.fates + 2 * place * trials
+                call(stages, (HEAR, shared, node, own, frame, fates, given_up, trials, k, age))
+                age -= 1
+            if table.tallies:
+                call(stages, (TALLY, shared, node, own, 0, 0, given_up, trials, k, 0))
+        call(stages, (UPDATE, shared, node, 0, 0, 0, given_up, trials, k, 0))
+    return 0
+
+
+def choose_newest(table: Any, k: int, link: int, _: int) -> int:
+    """For each trial, the age of the newest frame that this link delivers in round k."""
+    trials, chosen, span = table.trials, shorts(table.chosen, 0), cells(table.delays, 2 * link)
+    for t in range(trials):
+        chosen[t] = ABSENT
+    for age in range(span[1], span[0] - 1, -1):
+        outbox = (k - age) % table.frame_rounds * table.outboxes + cells(table.outbox_of, link)[0]
+        is_sent = cells(table.frames, outbox * table.frame_height * trials)
+        fates = shorts(table.fates, ((k - age) % table.fate_rounds * table.links + link) * trials)
+        for t in range(trials):
+            if is_sent[t] and fates[t] == age:
+                chosen[t] = age
+    return 0
+
+
+def flip_bits(table: Any, frame: int, damage: int, _: int) -> Any:
+    """The address of a damaged copy of the frame."""
+    sent, masks, copy = cells(frame, 0), cells(damage, 0), cells(table.spare_frame, 0)
+    for cell in range(table.frame_height * table.trials):
+        copy[cell] = sent[cell] ^ masks[cell]
+        if masks[cell] and cells(table.is_single, cell // table.trials)[0]:
+            bits = np.float32(reals(frame, cell)[0]).view(np.int32) ^ masks[cell]
+            reals(table.spare_frame, cell)[0] = np.int32(bits).view(np.float32)
+    return table.spare_frame

@@ -1,0 +1,184 @@
+"""How compiled code sees `self`, a link and a frame.
+
+Each is a record on the stack, which a stage fills from one trial's cells and empties again. Once
+the methods are inlined the record becomes registers, and the loop over trials can be vectorized.
+"""
+
+import inspect
+from collections.abc import Callable, Mapping
+from functools import cache
+from itertools import count
+from types import FunctionType
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core import cgutils, errors, imputils
+from numba.core.typing import templates
+from numba.extending import lower_builtin, lower_getattr_generic, models, register_model
+
+from simnet.engines.general.survey import Fixed, Leaf, Place, Shape, function_of
+
+NUMBERS: dict[str, Any] = {"b": types.boolean, "i": types.int64, "f": types.float64}
+_CONSTANT = (("self", "parameters"), ("frame",))
+_serial = count()
+
+
+class Record:
+    """The leaves of `self`, a link or a frame. `translate` makes a function callable from it."""
+
+    def __init__(
+        self, root: str, shapes: Mapping[Place, Shape], translate: Callable[[FunctionType], Any]
+    ) -> None:
+        self.root, self.translate, self.serial = root, translate, next(_serial)
+        self.shapes = {place: shape for place, shape in shapes.items() if place[0] == root}
+        self.leaves = {p: shape for p, shape in self.shapes.items() if isinstance(shape, Leaf)}
+        #: Leaves that the code turns out to give wider values than they start with.
+        self.widened: dict[Place, Leaf] = {}
+        self.view = View(self, (root,))
+
+    def type_at(self, place: Place) -> Any:
+        shape = self.shapes[place]
+        if isinstance(shape, Fixed):
+            return types.none if shape.value is None else types.literal(shape.value)
+        if not isinstance(shape, Leaf):
+            return View(self, place)
+        if shape.ndim:
+            dtype = from_dtype(np.dtype(shape.dtype))
+            return types.Array(dtype, shape.ndim, "C", readonly=is_constant(place))
+        numbers = [NUMBERS[kind] for kind in shape.kinds]
+        return types.BaseTuple.from_types(numbers) if shape.is_tuple else numbers[0]
+
+    def struct(self, context: Any) -> Any:
+        return ir.LiteralStructType([context.get_value_type(self.type_at(p)) for p in self.leaves])
+
+    def pointer(self, context: Any, builder: Any, record: Any, place: Place) -> Any:
+        typed = builder.bitcast(record, self.struct(context).as_pointer())
+        return cgutils.gep_inbounds(builder, typed, 0, list(self.leaves).index(place))
+
+
+def is_constant(place: Place) -> bool:
+    return any(place[: len(start)] == start for start in _CONSTANT)
+
+
+class View(types.Type):
+    """An object within a record. Its value is the address of the whole record."""
+
+    def __init__(self, record: Record, place: Place) -> None:
+        self.record, self.place = record, place
+        super().__init__(".".join(place))
+
+    @property
+    def key(self) -> Any:
+        return self.record.serial, self.place
+
+    @property
+    def mangling_args(self) -> Any:
+        return f"{self.name}{self.record.serial}", ()
+
+    @property
+    def owner(self) -> type:
+        owner = self.record.shapes[self.place]
+        assert isinstance(owner, type)
+        return owner
+
+    def callee(self, name: str) -> Any:
+        function = function_of(self.owner, name)
+        return function and types.Dispatcher(self.record.translate(function))
+
+    def is_a(self, kind: type, name: str) -> bool:
+        return isinstance(inspect.getattr_static(self.owner, name, None), kind)
+
+
+register_model(View)(models.OpaqueModel)
+
+
+@templates.infer_getattr
+class _Attributes(templates.AttributeTemplate):
+    key = View
+
+    def generic_resolve(self, view: View, name: str) -> Any:  # type: ignore[override]
+        if (*view.place, name) in view.record.shapes:
+            return view.record.type_at((*view.place, name))
+        if not (callee := view.callee(name)):
+            raise errors.TypingError(_lacking(view, name))
+        if view.is_a(property, name):
+            return callee.get_call_type(self.context, (view,), {}).return_type
+
+        class Method(templates.AbstractTemplate):
+            key = _method_key(name)
+
+            def generic(self, arguments: Any, named: Any) -> Any:
+                if view.is_a(staticmethod, name):
+                    return callee.get_call_type(self.context, arguments, named).replace(recvr=view)
+                return callee.get_call_type(self.context, (view, *arguments), named).as_method()
+
+        return types.BoundFunction(Method, view)
+
+
+def _lacking(view: View, name: str) -> str:
+    if view.place == ("frame",):
+        return f"the frame has no field {name!r}"
+    if view.place in (("link",), ("out_link",)):
+        return f"a link has no number {name!r}; declare it in {view.place[0]}_state"
+    if name == "fork":
+        return "a stream cannot be forked in a round; keep `self.node.random.fork(...)` from start"
+    if name.endswith("_neighbours"):
+        return "labels are text; use in_degree, out_degree and link.index"
+    return f"start does not leave {view}.{name} as a number or an array in every node"
+
+
+@cache
+def _method_key(name: str) -> Any:
+    @lower_builtin((View, name), View, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
+    def call(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+        view = called.args[0]
+        if view.is_a(staticmethod, name):
+            called, arguments = called.replace(args=called.args[1:]), arguments[1:]
+        return _call(context, builder, view.callee(name), called, arguments)
+
+    return View, name
+
+
+def _call(context: Any, builder: Any, callee: Any, called: Any, arguments: Any) -> Any:
+    function = context.get_function(callee, called)
+    result = function(builder, arguments)
+    context.add_linking_libs(getattr(function, "libs", ()))
+    return result
+
+
+@lower_getattr_generic(View)  # type: ignore[untyped-decorator]
+def _read(context: Any, builder: Any, view: View, value: Any, name: str) -> Any:
+    record, place = view.record, (*view.place, name)
+    if place not in record.shapes:
+        getter = view.callee(name)
+        called = getter.get_call_type(context.typing_context, (view,), {})
+        return _call(context, builder, getter, called, [value])
+    shape, kind = record.shapes[place], record.type_at(place)
+    if isinstance(shape, Fixed):
+        return context.get_dummy_value()
+    if not isinstance(shape, Leaf):
+        return value
+    read = builder.load(record.pointer(context, builder, value, place))
+    return imputils.impl_ret_borrowed(context, builder, kind, read)
+
+
+@templates.infer
+class _Items(templates.AbstractTemplate):
+    """As in `self.node.data["matrix"]`."""
+
+    key = "static_getitem"
+
+    def generic(self, arguments: Any, named: Any) -> Any:
+        view, name = arguments
+        if isinstance(view, View) and issubclass(view.owner, dict):
+            if (*view.place, name) not in view.record.shapes:
+                raise errors.TypingError(f"{view}[{name!r}] is not a number or array in every node")
+            return templates.signature(view.record.type_at((*view.place, name)), *arguments)
+        return None
+
+
+@lower_builtin("static_getitem", View, types.StringLiteral)  # type: ignore[untyped-decorator]
+def _read_item(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+    return _read(context, builder, called.args[0], *arguments)

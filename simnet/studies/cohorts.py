@@ -1,0 +1,110 @@
+"""Running a batch on the general loop, a cohort of trials at a time."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+
+from simnet.engines.general.cohort import Cohort, GivenUpError, Ground
+from simnet.engines.general.loop import AWAITED, FINISHED, FOLLOWED, GIVEN_UP, LAST_ABOVE
+from simnet.errors import InputError
+from simnet.network.network import Floats
+from simnet.observers.metering import Metering
+from simnet.scenario.resolved import Setup
+from simnet.studies.figures import Figures, marked_rounds
+
+
+def run_cohorts(
+    setup: Setup, trials: range, figures: Figures, heed: Callable[[], object]
+) -> Iterator[int]:
+    """Fill in the figures. Yields the rows that are left blank, for SimPy."""
+    try:
+        ground = Ground(setup.for_trial(trials[0]))
+    except InputError:
+        yield from range(len(trials))
+        return
+    for numbers in ground.cohorts_of(trials):
+        rows = slice(trials.index(numbers[0]), trials.index(numbers[-1]) + 1)
+        is_left = np.ones(len(numbers), bool)
+        with contextlib.suppress(GivenUpError):
+            race = _Race(Cohort(ground, _drawn(setup, numbers)), Figures.blank(len(numbers), setup))
+            race.own.counts[:] = figures.counts[rows]
+            race.run(heed)
+            is_left = ~race.has_ended
+            figures.curves[rows][~is_left] = race.own.curves[~is_left]
+            figures.counts[rows][~is_left] = race.own.counts[~is_left]
+        yield from (rows.start + np.flatnonzero(is_left)).tolist()
+
+
+def _drawn(setup: Setup, numbers: range) -> list[Setup]:
+    try:
+        return [setup.for_trial(number) for number in numbers]
+    except InputError as error:
+        raise GivenUpError from error
+
+
+class _Race:
+    """Follows each trial to its own stop, while the others go on."""
+
+    def __init__(self, cohort: Cohort, own: Figures) -> None:
+        self.cohort, self.own, self._setup = cohort, own, cohort.setups[0]
+        self._marks = marked_rounds(self._setup.scenario.rounds)
+        self._meterings = [
+            Metering(setup, partial(cohort.state, t), bool) for t, setup in enumerate(cohort.setups)
+        ]
+        #: Whether nothing more was wanted of it. What its cells do afterwards does not count.
+        self.has_ended = np.zeros(len(cohort.setups), bool)
+
+    def run(self, heed: Callable[[], object]) -> None:
+        cohort, marks, last = self.cohort, self._marks, self._setup.scenario.rounds
+        self._keep(0, cohort.look()[0][None])
+        self._settle()
+        while cohort.marks[FOLLOWED].any():
+            heed()
+            place = int(np.searchsorted(marks, cohort.round, "right"))
+            end = marks[place] if self._setup.metrics else last
+            wanted = np.zeros(cohort.room(end - cohort.round), bool)
+            ahead = marks[place:] - cohort.round - 1
+            wanted[ahead[ahead < len(wanted)]] = True
+            figures, _, is_news = cohort.advance(wanted)
+            self._keep(place, figures)
+            if is_news or cohort.round == last:
+                self._settle()
+
+    def _keep(self, place: int, figures: Floats) -> None:
+        """Figures by mark, from the one at `place`. With metrics there is at most one."""
+        marks = self.cohort.marks
+        awaited = np.flatnonzero(marks[AWAITED] & marks[FOLLOWED] & ~marks[GIVEN_UP])
+        if len(figures):
+            self._write(awaited, slice(place, place + len(figures)), figures)
+
+    def _write(self, trials: np.ndarray, places: slice, figures: Floats) -> None:
+        curves = self.own.curves
+        curves[trials, :3, places] = figures.T[trials] * [[1], [1], [self._setup.layout.bit_count]]
+        for t in trials.tolist() if self._setup.metrics else ():
+            try:
+                curves[t, 3:, places] = np.array(self._meterings[t].measure(self.cohort.round))[
+                    :, None
+                ]
+            except InputError:
+                self.cohort.marks[GIVEN_UP, t] = 1
+
+    def _settle(self) -> None:
+        cohort, own, marks, k = self.cohort, self.own, self.cohort.marks, self.cohort.round
+        figures = cohort.look()[0]
+        marks[FOLLOWED] &= ~marks[GIVEN_UP]
+        is_over = marks[FINISHED].astype(bool) | (k == self._setup.scenario.rounds)
+        is_stopped = is_over | cohort.is_below_tolerance(figures)
+        stopped = np.flatnonzero(marks[FOLLOWED] & marks[AWAITED] & is_stopped)
+        self._write(stopped, slice(int(np.searchsorted(self._marks, k)), None), figures[None])
+        own.count("rounds_run")[stopped] = k
+        own.count("finished")[stopped] = np.where(marks[FINISHED, stopped], k, -1)
+        marks[AWAITED, stopped] = 0
+        ends = marks[FOLLOWED] & ~marks[GIVEN_UP] & (is_over if self._setup.runs_on else is_stopped)
+        ended = np.flatnonzero(ends)
+        if self._setup.runs_on:
+            since = marks[LAST_ABOVE, ended] + 1
+            own.count("stays")[ended] = np.where(since <= k, since, -1)
+        self.has_ended[ended], marks[FOLLOWED, ended] = True, 0
+        marks[FOLLOWED] &= ~marks[GIVEN_UP]

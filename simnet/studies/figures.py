@@ -1,0 +1,80 @@
+"""What a study keeps of each trial."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from simnet.disk import whole_file
+from simnet.network.network import Floats
+from simnet.observers.trajectory import Rounds
+from simnet.scenario.resolved import Setup
+
+# The rounds that curves hold, as two leading digits: about twenty to a decade. A long run's
+# trajectory drops most rounds, but keeps all of these.
+_MARKS = (10, 11, 13, 14, 16, 18, 20, 22, 25, 28, 32, 35, 40, 45, 50, 56, 63, 70, 80, 90)
+
+
+#: The whole numbers kept of each trial, and what each is until it is known. "stays" is the round
+#: from which the error stays below the tolerance.
+COUNTS = {"nodes": 0, "links": 0, "rounds_run": 0, "finished": -1, "stays": -1, "graphs_drawn": 1}
+
+
+@lru_cache
+def marked_rounds(last: int) -> Rounds:
+    """Log-spaced rounds, with 0, each power of ten and the last."""
+    decades = (mark * 10**power for power in range(len(str(last))) for mark in _MARKS)
+    return np.array(sorted({k for k in (*range(10), *decades, last) if k <= last}))
+
+
+@dataclass
+class Figures:
+    """A row for each trial. A trial that has met the tolerance keeps its last figures."""
+
+    #: By trial, then imbalance, MSE, bits and each metric, then marked round.
+    curves: Floats
+    #: By trial, then each of `COUNTS`; −1 for a round that never came.
+    counts: Rounds
+    errors: list[str]
+    #: How many trials the compiled code gave up, and SimPy then ran to their end. Not stored.
+    slow_trials: int = 0
+
+    @classmethod
+    def blank(cls, trials: int, setup: Setup, error: str = "") -> "Figures":
+        shape = trials, 3 + len(setup.metrics), len(marked_rounds(setup.scenario.rounds))
+        return cls(
+            np.full(shape, np.nan), np.tile(list(COUNTS.values()), (trials, 1)), [error] * trials
+        )
+
+    def count(self, name: str) -> Rounds:
+        return self.counts[:, list(COUNTS).index(name)]
+
+    def with_infinities(self) -> Floats:
+        """The curves, in which a figure that has diverged to NaN counts as infinitely wrong.
+
+        One that is NaN from round 0 stays so: the protocol lacks it, or the trial failed.
+        """
+        return np.where(
+            np.isnan(self.curves) & ~np.isnan(self.curves[:, :, :1]), np.inf, self.curves
+        )
+
+    def digest(self, row: int) -> str:
+        """Of one trial's whole curves. Errors count only as such, since their words may change."""
+        figures = self.curves[row].tolist(), self.counts[row].tolist(), bool(self.errors[row])
+        return hashlib.sha256(repr(figures).encode()).hexdigest()[:16]
+
+    def save(self, path: Path) -> None:
+        with whole_file(path) as file:
+            for array in (self.curves, self.counts, np.array(self.errors)):
+                np.save(file, array)
+
+    @classmethod
+    def load(cls, path: Path) -> "Figures":
+        with path.open("rb") as file:
+            curves, counts, errors = np.load(file), np.load(file), np.load(file).tolist()
+        later = list(COUNTS.values())[counts.shape[1] :]  # version 0.1 had the first three
+        return cls(
+            curves, np.hstack((counts, np.tile(later, (len(counts), 1)))).astype(np.int64), errors
+        )
