@@ -6,6 +6,8 @@ of the kind that compiles. These twins do the same arithmetic in the same order.
 
 from typing import Any
 
+import numpy as np
+
 from agents.balance import Balance
 from agents.consensus import Consensus
 from agents.fast_protocol import FastProtocol
@@ -28,15 +30,15 @@ class BalanceTwin(FastProtocol):
         self.balance = self.node.in_degree - self.out_degree
         self.largest_n = 2.0**self.parameters.balance_bits - 1
         self.gamma, self.next_halving = 1.0, self.parameters.hold
-        self.n, self.gained = 0, 0.0
+        self.n = self.gained = 0.0
 
-    def choose_n(self, k: int) -> int:
+    def choose_n(self, k: int) -> float:
         if k >= self.next_halving:
             self.gamma /= 2
             self.next_halving += self.next_halving + self.parameters.hold
-        threshold, self.n = self.out_degree * self.gamma, 0
+        threshold, self.n = self.out_degree * self.gamma, 0.0
         if 0 < threshold <= self.balance:
-            self.n = int(min(self.balance / threshold, self.largest_n))
+            self.n = np.floor(min(self.balance / threshold, self.largest_n))
         self.gained = -self.out_degree * self.n
         return self.n
 
@@ -63,11 +65,14 @@ class ConsensusTwin(BalanceTwin):
         super().start()
         self.estimate = self.node.value
         self.quantizer = Quantizer(*self.node.range, self.parameters.value_bits)
+        self.top = float(self.quantizer.top)
         self.lowest_x = self.parameters.lowest_x(*self.node.range)
-        self.x, self.levels = 0, 0.0
+        self.x = self.levels = 0.0
 
     def send(self, k: int) -> Any:
-        self.x = self.quantizer.level(self.estimate, self.node.random.uniform(k))
+        quantizer, draw = self.quantizer, self.node.random.uniform(k)
+        level = np.floor((self.estimate - quantizer.low) * quantizer.levels_per_unit + draw)
+        self.x = min(max(level, 0.0), self.top)
         self.levels = self.balance * self.x
         return self.choose_n(k), self.x
 

@@ -11,6 +11,7 @@ from itertools import count, islice
 from pathlib import Path
 
 import networkx as nx
+import numpy as np
 from hypothesis import strategies as st
 
 ROOT = Path(__file__).parents[1]
@@ -95,3 +96,42 @@ def edit(path, old, new):
     text = Path(path).read_text("utf-8")
     assert old in text
     write(path, text.replace(old, new, 1))
+
+
+@st.composite
+def link_faults(draw, graph, flips):
+    """Any mix of the ways to lose a frame on this graph, and perhaps to damage one."""
+    link = st.sampled_from(list(graph.edges)).map(
+        lambda ends: dict(zip(("source", "target"), ends, strict=True))
+    )
+    round_, chance = st.integers(0, 40), st.floats(0.01, 0.3)
+    span = st.tuples(round_, round_).map(sorted)
+
+    def on_links(**keys):
+        return st.lists(st.builds(dict.__or__, link, st.fixed_dictionaries(keys)), max_size=2)
+
+    kinds = [
+        {"loss": chance},
+        {"burst_start": chance, "burst_end": st.floats(0.3, 1), "burst_loss": st.floats(0.2, 1)},
+        {"rate": st.just(1e5), "jitter": st.floats(0.05, 0.13), "deadline": st.just(0.1)},
+        {"outage": on_links(rounds=span), "drop": on_links(round=round_)},
+        {
+            "silence": st.lists(
+                st.fixed_dictionaries({"node": st.just(1), "rounds": span}), max_size=1
+            )
+        },
+        {"link": on_links(loss=chance, latency=st.floats(0, 0.002))},
+        *[{"flip": st.floats(1e-4, 0.05)}, {"corrupt": on_links(round=round_)}] * flips,
+    ]
+    return {
+        key: draw(value) for kind in kinds if draw(st.booleans()) for key, value in kind.items()
+    }
+
+
+def assert_identical(fast, slow):
+    """Two results, of the fast engine and of SimPy."""
+    assert fast.summary | {"engine": "simpy"} == slow.summary
+    assert repr((fast.weights, fast.balances)) == repr((slow.weights, slow.balances))
+    for name, column in slow.trajectory.columns().items():
+        np.testing.assert_array_equal(fast.trajectory[name], column)
+    np.testing.assert_array_equal(*(r._run.outcome.traces.estimates for r in (fast, slow)))

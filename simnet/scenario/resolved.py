@@ -116,7 +116,10 @@ class Setup:
         return [self.protocol, *self.functions.values(), *self.metrics.values()]
 
     def for_trial(self, trial: int) -> "Setup":
-        return drawn(self.with_scenario(self.scenario.model_copy(update={"trial": trial})), [])
+        other = self.with_scenario(self.scenario.model_copy(update={"trial": trial}))
+        other = drawn(other, [])
+        vars(other)["label_keys"] = self.label_keys  # the same, and slow to work out
+        return other
 
 
 def average_of(values: Floats) -> Any:

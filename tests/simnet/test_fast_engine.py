@@ -1,12 +1,11 @@
 import sys
 
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import simnet
-from tests.support import in_new_process, strong_digraphs
+from tests.support import assert_identical, in_new_process, strong_digraphs
 
 BALANCE = st.fixed_dictionaries(
     {}, optional={"hold": st.integers(1, 9), "balance_bits": st.integers(1, 4)}
@@ -42,14 +41,6 @@ def scenarios(draw):
     )
 
 
-def assert_identical(fast, slow):
-    assert fast.summary | {"engine": "simpy"} == slow.summary
-    assert (fast.weights, fast.balances) == (slow.weights, slow.balances)
-    for column in ("round", "imbalance", "mse", "bits"):
-        np.testing.assert_array_equal(fast.trajectory[column], slow.trajectory[column])
-    np.testing.assert_array_equal(*(r._run.outcome.traces.estimates for r in (fast, slow)))
-
-
 @settings(max_examples=100)
 @given(scenarios())
 def test_one_run_is_the_same_to_the_last_bit(scenario):
@@ -73,8 +64,8 @@ def test_the_smallest_and_a_larger_network(graph, monkeypatch):
 def test_no_compiled_loop_leaves_its_arrays(tmp_path):
     program = """
 import simnet
-from simnet.engines.fast_engine import COMPILED
-for protocol in COMPILED:
+from simnet.engines.fast_engine import TUNED
+for protocol in TUNED:
     for graph in "ring:1", "ring-chords:30,0.2":
         for trials in 1, 3:
             simnet.sweep(graph, protocol=protocol, trials=trials, workers=1, tolerance=1e-3)
@@ -86,10 +77,10 @@ for protocol in COMPILED:
 @pytest.mark.parametrize(
     ("options", "name"),
     [
-        ("--loss 0.1", "loss"),
+        ("--protocol integer-balance", "not a simnet.FastProtocol"),
         ("--trace", "frame log"),
         ("--log --out r", "frame log"),
-        ("--drop 0,1,3", "drop"),
+        ("--delay 40000 --rounds 50000", "a delay above 30,000"),
     ],
 )
 def test_what_it_cannot_do_it_refuses_by_name(refused, options, name):

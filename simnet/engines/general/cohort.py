@@ -1,7 +1,6 @@
 """Some trials on one network, side by side in the general loop."""
 
 import ctypes
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -34,10 +33,7 @@ _ROWS = {
 }
 #: Calling through ctypes lets other threads run meanwhile.
 _RunRounds = ctypes.CFUNCTYPE(*[ctypes.c_int64] * 5)
-#: Measured: more trials than this many bytes hold fall out of the cache, and fewer than these
-#: spend their time in calls.
-_CACHE_BYTES, _FEWEST_TRIALS, _VECTOR = 1 << 19, 16, 4
-_MOST_BYTES = 1 << 28
+_MOST_BYTES = 1 << 27
 
 
 class GivenUpError(Exception):
@@ -84,9 +80,7 @@ class Ground:
             2 + len(self.protocol.link_state) + plan.delays.max(initial=0) * (1 + plan.frame_height)
         )
         trial_bytes = 8 * int(network.link_count * per_link + 12 * network.node_count)
-        most = min(max(_CACHE_BYTES // trial_bytes, _FEWEST_TRIALS), 1 + _MOST_BYTES // trial_bytes)
-        size = math.ceil(len(numbers) / math.ceil(len(numbers) / most))
-        size += -size % _VECTOR if size > _VECTOR else 0
+        size = 1 + _MOST_BYTES // trial_bytes  # the more the quicker, even beyond the cache
         return [numbers[start : start + size] for start in range(0, len(numbers), size)]
 
 
@@ -170,7 +164,7 @@ class Cohort:
         ground, plan, rows = self.ground, self.ground.plan, self._program.rows
         chooses = ground.protocol.hears_newest_only and (plan.delay_choices > 1).any()
         return {
-            "stages": self._program.stages.address,
+            "stages": self._program.address,
             "send": loop.send_to_each if ground.sends_to_each else loop.broadcast,
             "receive": loop.receive,
             "count_links": loop.count_links if plan.links_change else 0,

@@ -16,7 +16,7 @@ from simnet.network.network import Floats
 Fates = NDArray[np.int16]
 Cells = NDArray[np.int64]
 
-#: A fate is one of these, or else the rounds for which the frame is delayed.
+#: A fate is one of these, or else the rounds for which the frame is delayed. LOST has every bit.
 LOST, LATE, ABSENT = -1, -2, -3
 
 # BLAKE2b's constants (RFC 7693): its first state, and the order of the words in each round.
@@ -30,6 +30,7 @@ _ORDERS = np.array(
     ]
 )
 _VECTOR = np.frombuffer(b"6:vector", np.uint8)
+_ONE = int(np.float64(1).view(np.int64))
 _COLON, _SPACE, _ZERO = b": 0"
 
 
@@ -44,7 +45,10 @@ def _bits(key: Any, k: int) -> Any:
 
 @compiled
 def _uniform(key: Any, k: int) -> Any:
-    return _bits(key, k) * 2.0**-53
+    """Built from bit patterns, since AVX2 cannot convert whole numbers as large as these."""
+    bits = _bits(key, k)
+    from_one_to_two = np.int64(bits >> 1 | _ONE).view(np.float64)
+    return from_one_to_two - 1.0 + (2.0**-53 if bits & 1 else 0.0)
 
 
 @compiled
@@ -127,13 +131,14 @@ def draw(keys: Keys, first: int, into: Floats) -> None:
 
 @Cached
 def lose(keys: Keys, limits: Cells, first: int, fates: Fates) -> None:
-    """`limits` are the chances times 2^53, rounded up, so that no draw need become a real."""
+    """Here links and trials share one axis, which makes one long loop.
+
+    `limits` are the chances times 2^53, rounded up, so that no draw need become a real.
+    """
     for step in range(len(fates)):
-        for link in range(len(keys)):
-            limit = limits[link]
-            for t in range(keys.shape[1]):
-                is_lost = _bits(keys[link, t], first + step) < limit
-                fates[step, link, t] = LOST if is_lost else fates[step, link, t]
+        row = fates[step]
+        for i in range(len(keys)):
+            row[i] |= LOST * (_bits(keys[i], first + step) < limits[i])
 
 
 @Cached

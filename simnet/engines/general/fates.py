@@ -89,6 +89,7 @@ class Destiny:
         self.damage: Cells = np.zeros(
             (rounds * plan.can_flip, len(plan.links), height, len(trials)), np.int64
         )
+        self._limits = np.ceil(plan.loss * 2.0**53).astype(np.int64).repeat(len(trials))
         self._is_bad = np.zeros(self._shape, np.int64)
         self._burst_losses: Keys | None = None
         #: The first round that is not yet settled.
@@ -131,8 +132,9 @@ class Destiny:
     def _lose(self, first: int, fates: Fates) -> None:
         plan = self._plan
         if plan.loss.any():
-            limits = np.ceil(plan.loss * 2.0**53).astype(np.int64)
-            draws.lose(self._keys("loss"), limits, first, fates)
+            draws.lose(
+                self._keys("loss").ravel(), self._limits, first, fates.reshape(len(fates), -1)
+            )
         if plan.bursts[:, 0].any():
             moves = self._keys("burst")
             if self._burst_losses is None:

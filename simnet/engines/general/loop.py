@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simnet.engines.general.draws import ABSENT
-from simnet.engines.general.memory import call, cells, reals, shorts
+from simnet.engines.general.memory import call, cells, reals, shorts, stage
 
 #: The stages' numbers, which are their places in `METHODS`.
 SEND, SEND_TO, HEAR, TALLY, UPDATE = range(5)
@@ -71,7 +71,7 @@ def broadcast(table: Any, k: int, step: int, _: int) -> int:
             call(table.count_links, (table, k, i, 0))
         node = table.node_cells + 8 * i * table.node_height * trials
         frame = table.frames + 8 * (first_outbox + i) * table.frame_height * trials
-        call(stages, (SEND, shared, node, 0, frame, 0, given_up, trials, k, 0))
+        stage(stages, (SEND, shared, node, 0, frame, 0, given_up, trials, k, 0))
         degrees, is_sent = cells(node, table.degree_row * trials), cells(frame, 0)
         for t in range(trials):
             counts[t] += degrees[t] & -is_sent[t]
@@ -91,12 +91,12 @@ def send_to_each(table: Any, k: int, step: int, _: int) -> int:
         if table.count_links:
             call(table.count_links, (table, k, i, 0))
         node = table.node_cells + 8 * i * table.node_height * trials
-        call(stages, (SEND, shared, node, 0, 0, 0, given_up, trials, k, 0))
+        stage(stages, (SEND, shared, node, 0, 0, 0, given_up, trials, k, 0))
         for link in range(cells(table.out_starts, i)[0], cells(table.out_starts, i)[1]):
             own = table.out_link_cells + 8 * link * table.out_link_height * trials
             frame = table.frames + 8 * (first_outbox + link) * table.frame_height * trials
             fates = table.fates + 2 * (first_fate + cells(table.as_in_link, link)[0]) * trials
-            call(stages, (SEND_TO, shared, node, own, frame, fates, given_up, trials, k, 0))
+            stage(stages, (SEND_TO, shared, node, own, frame, fates, given_up, trials, k, 0))
             is_sent = cells(frame, 0)
             for t in range(trials):
                 counts[t] += is_sent[t]
@@ -145,11 +145,11 @@ def receive(table: Any, k: int, _: int, __: int) -> int:
                         table.flip_bits, (table, frame, table.damage + place * frame_bytes, 0)
                     )
                 fates = table.chosen if chooses else table.fates + 2 * place * trials
-                call(stages, (HEAR, shared, node, own, frame, fates, given_up, trials, k, age))
+                stage(stages, (HEAR, shared, node, own, frame, fates, given_up, trials, k, age))
                 age -= 1
             if table.tallies:
-                call(stages, (TALLY, shared, node, own, 0, 0, given_up, trials, k, 0))
-        call(stages, (UPDATE, shared, node, 0, 0, 0, given_up, trials, k, 0))
+                stage(stages, (TALLY, shared, node, own, 0, 0, given_up, trials, k, 0))
+        stage(stages, (UPDATE, shared, node, 0, 0, 0, given_up, trials, k, 0))
     return 0
 
 

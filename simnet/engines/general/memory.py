@@ -72,7 +72,21 @@ def _generate_call(context: Any, builder: Any, _: Any, values: Any) -> Any:
     return builder.call(builder.inttoptr(values[0], kind.as_pointer()), given)
 
 
+def _generate_stage(context: Any, builder: Any, called: Any, values: Any) -> Any:
+    kind = context.call_conv.get_function_type(types.void, called.args[1:])
+    function = builder.inttoptr(values[0], kind.as_pointer())
+    context.call_conv.call_function(builder, function, types.void, called.args[1:], values[1:])
+    return context.get_dummy_value()
+
+
 #: `cells(address, n)[i]` is the whole number at place n + i from that address.
 cells, reals, shorts = map(_pointer_to, (types.int64, types.float64, types.int16))
 #: `call(address, arguments)` calls a C function.
 call: Any = intrinsic(lambda _, address, given: (types.int64(address, given), _generate_call))
+#: The same for the stages. They are called as Numba's own functions: a C wrapper doubled the cost.
+stage: Any = intrinsic(
+    lambda _, address, given: (
+        types.void(address, types.UniTuple(types.int64, len(given))),
+        _generate_stage,
+    )
+)

@@ -43,8 +43,12 @@ class Program:
     leaves: Mapping[Place, Leaf]
     rows: Mapping[Place, int]
     heights: Mapping[str, int]
-    #: Numba's C function.
+    #: Numba's result of compiling them.
     stages: Any
+
+    @property
+    def address(self) -> int:
+        return int(self.stages.library.get_pointer_to_function(self.stages.fndesc.llvm_func_name))
 
 
 def methods_of(protocol: type[FastProtocol]) -> list[str]:
@@ -91,9 +95,8 @@ def _compile(shapes: dict[Place, Shape], fields: list[Field]) -> Program:
             dispatcher = translate(function)
             callee: Any = types.Dispatcher(dispatcher)
             called = callee.get_call_type(dispatcher.typingctx, arguments, {})
-            methods[name] = Method(
-                dispatcher.overloads[called.args], own, Reach([name], classes).assigned
-            )
+            reach, compiled = Reach([name], classes), dispatcher.overloads[called.args]
+            methods[name] = Method(compiled, own, reach.assigned, reach.has_loops)
         widened = {p: leaf for record in records.values() for p, leaf in record.widened.items()}
         if not widened:
             break
@@ -116,6 +119,7 @@ def _cause(error: Exception, reach: Reach) -> str:
     for place in re.finditer(r'File "([^"]+)", line (\d+)|(?:at|from) (\S+) \((\d+)\)', text):
         file, line = filter(None, place.groups())
         if Path(file).name in reach.files and Path(file).name != "draws.py":
+            linecache.checkcache(file)
             source = linecache.getline(file, int(line)).strip()
             quoted = f" `{shortened(source, 100)}`:" if source else ""
             return f"{Path(file).name}, line {line}:{quoted} {reason}"

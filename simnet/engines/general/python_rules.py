@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils, compiler, compiler_machinery, errors, lowering, typed_passes
 from numba.core import ir as numba_ir
-from numba.core.typing.templates import signature
+from numba.core.typing import templates
 from numba.np.numpy_support import as_dtype
 
 from simnet.engines.compiling import UNWRAPPED
@@ -159,10 +159,27 @@ class _Lower(lowering.Lower):
         else:
             copier = _converted if isinstance(given, types.Array) else _filled
             new = context.compile_internal(
-                builder, copier, signature(kind, kind, given), [old, new]
+                builder, copier, templates.signature(kind, kind, given), [old, new]
             )
         self.decref(kind, old)
         builder.store(new, pointer)
+
+
+def _allow_number_in_place(in_place: Any, plain: Any) -> None:
+    """`total += array` makes an array of a number. Numba can lower that, but does not type it."""
+
+    class Template(templates.AbstractTemplate):
+        def generic(self, arguments: Any, named: Any) -> Any:
+            if isinstance(arguments[0], _SCALARS) and isinstance(arguments[1], types.Array):
+                function = self.context.resolve_value_type(plain)
+                return self.context.resolve_function_type(function, arguments, named)
+            return None
+
+    templates.infer_global(in_place)(Template)
+
+
+for _name in ("add", "sub", "mul", "truediv"):
+    _allow_number_in_place(getattr(operator, f"i{_name}"), getattr(operator, _name))
 
 
 def _converted(like: Any, array: Any) -> Any:

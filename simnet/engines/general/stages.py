@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 import numba
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, imputils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 from channels.fields import Field
+from simnet.engines.compiling import UNWRAPPED
 from simnet.engines.general.draws import ABSENT
 from simnet.engines.general.survey import METHODS, Leaf, Place
 from simnet.engines.general.views import NUMBERS, Record
@@ -24,6 +25,7 @@ from simnet.engines.general.views import NUMBERS, Record
 _CELL, _REAL, _FATE = ir.IntType(64), ir.DoubleType(), ir.IntType(16)
 _YES, _NO = cgutils.true_bit, cgutils.false_bit
 _ARRAY_MEMBERS = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
+_COUNTS = (("self", "node", "in_degree"), ("self", "node", "out_degree"))
 SENT_ROUND = ("link", "sent_round")
 
 
@@ -33,6 +35,7 @@ class Method(NamedTuple):
     records: list[Record]
     #: The attributes that it may set.
     assigned: set[str]
+    has_loops: bool
 
 
 class _Call(NamedTuple):
@@ -70,8 +73,7 @@ def frame_rows(fields: list[Field]) -> list[int]:
 def build_stages(
     methods: Mapping[str, Method], fields: list[Field], rows: Mapping[Place, int]
 ) -> Any:
-    """A C function of a stage's place in `METHODS`, and then a `_Call`."""
-    arguments = (types.int64,) * (1 + len(_Call.__annotations__))
+    """Compiles one function of a stage's place in `METHODS`, and then a `_Call`."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         stage, *rest = cgutils.unpack_tuple(builder, values[0])
@@ -83,16 +85,17 @@ def build_stages(
 
     run: Any = intrinsic(lambda _, given: (types.void(given), generate))
 
-    def entry(
-        a: int, b: int, c: int, d: int, e: int, f: int, g: int, h: int, i: int, j: int
-    ) -> int:
-        run((a, b, c, d, e, f, g, h, i, j))
-        return 0
+    def entry(given: tuple[int, ...]) -> None:
+        run(given)
 
-    return numba.cfunc(types.int64(*arguments))(entry)
+    typed = types.void(types.UniTuple(types.int64, 1 + len(_Call.__annotations__)))
+    return numba.njit(typed, **UNWRAPPED)(entry).overloads[typed.args]
 
 
 class _Distinct(ir.MDValue):  # type: ignore[misc]
+    # llvmlite takes nodes with equal operands to be one.
+    __eq__, __hash__ = object.__eq__, object.__hash__
+
     def descr(self, text: list[str]) -> None:
         text.append("distinct ")
         super().descr(text)
@@ -131,7 +134,8 @@ class _Writer:
             }
             if name == "hear":
                 self._load_frame(*list(records.items())[-1])
-            is_running = builder.icmp_signed("==", given_up, _CELL(0))
+            # A trial that is given up may run on, unless a loop could hang on its spoilt state.
+            is_running = builder.icmp_signed("==", given_up, _CELL(0)) if method.has_loops else _YES
             with builder.if_then(builder.and_(is_running, self._is_called(name))):
                 self._run(name, method, records, outgoing)
             # Every trial's cells are written, changed or not: a masked store is slow.
@@ -218,6 +222,9 @@ class _Writer:
             start, *shape = (self._get(block, first + row) for row in range(leaf.cells))
             builder.store(self._array(kind, start, shape), pointer)
             return
+        if place in _COUNTS:
+            builder.store(self._within(30, self._get(block, first)), pointer)
+            return
         numbers = [
             self._get(block, row, _REAL)
             if own == "f"
@@ -228,6 +235,10 @@ class _Writer:
             context.make_tuple(builder, kind, numbers) if leaf.is_tuple else numbers[0], pointer
         )
 
+    def _within(self, bits: int, whole: Any) -> Any:
+        """Shows LLVM that a number is small, as it must be for AVX2 to make a real of it."""
+        return self._builder.and_(whole, _CELL((1 << bits) - 1))
+
     def _load_frame(self, record: Record, address: Any) -> None:
         builder = self._builder
         for field, row in self._fields.items():
@@ -237,6 +248,8 @@ class _Writer:
                 value = self._array(record.type_at(place), start, [_CELL(field.size)])
             else:
                 value = self._get(self._call.frame, row, _REAL if field.is_real else _CELL)
+                if not (field.is_real or field.is_signed) and field.width < 64:
+                    value = self._within(field.width, value)
                 if not field.is_real and field.most >= 2**63:  # as after a flip of its first bit
                     self._spoil_unless(builder.icmp_signed(">=", value, _CELL(0)))
             builder.store(value, record.pointer(self._context, builder, address, place))
@@ -262,7 +275,7 @@ class _Writer:
                 lambda place: place == SENT_ROUND,
             )
         arguments = [builder.bitcast(address, cgutils.voidptr_t) for address in records.values()]
-        arguments += [call.k] * (name not in ("hear", "tally"))
+        arguments += [self._within(62, call.k)] * (name not in ("hear", "tally"))
         arguments += [context.get_dummy_value()] * (len(compiled.signature.args) - len(arguments))
         context.add_linking_libs([compiled.library])
         status, result = context.call_internal_no_propagate(
@@ -271,6 +284,9 @@ class _Writer:
         self._spoil_unless(status.is_ok)
         with builder.if_then(status.is_ok):
             kind = compiled.signature.return_type
+            result = imputils.fix_returning_optional(
+                context, builder, compiled.signature, status, result
+            )
             if name.startswith("send"):
                 self._pack_optional(kind, result, outgoing)
             context.nrt.decref(builder, kind, result)
@@ -323,12 +339,15 @@ class _Writer:
             return builder.bitcast(real, _CELL)
         if isinstance(kind, types.Float):
             real = context.cast(builder, value, kind, types.float64)
+            narrow = ir.IntType(32 if field.width < 32 else 64)  # the first is much the quicker
+            limit = 2.0 ** (narrow.width - 1)
             is_small = builder.and_(
-                builder.fcmp_ordered(">=", real, _REAL(-(2.0**63))),
-                builder.fcmp_ordered("<", real, _REAL(2.0**63)),
+                builder.fcmp_ordered(">=", real, _REAL(-limit)),
+                builder.fcmp_ordered("<", real, _REAL(limit)),
             )
-            whole = builder.fptosi(builder.select(is_small, real, _REAL(0)), _CELL)
+            whole = builder.fptosi(builder.select(is_small, real, _REAL(0)), narrow)
             self._spoil_unless(builder.fcmp_ordered("==", builder.sitofp(whole, _REAL), real))
+            whole = builder.sext(whole, _CELL)
         else:
             whole = context.cast(builder, value, kind, types.int64)
         least = max(field.least, 0) if kind == types.uint64 else field.least

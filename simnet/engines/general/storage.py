@@ -25,28 +25,20 @@ def reach_of(node: FastProtocol) -> Reach:
     classes: list[type] = [type(node), LinkState]
     while True:
         reach = Reach(methods_of(type(node)), classes)
-        found = _survey([node], reach, links_too=True).classes
+        found = survey_of([[node]], reach).classes
         if set(found) <= set(classes):
             return reach
         classes += found
 
 
-def _survey(nodes: Sequence[FastProtocol], reach: Reach, *, links_too: bool) -> Survey:
-    survey = Survey({*reach.names, *_ALWAYS})
-    survey.add(("self",), nodes)
-    for root, (name, declared) in _SIDES.items():
-        links = (
-            [link for node in nodes for link in getattr(node, name).values()] if links_too else []
-        )
-        survey.add((root,), links or [LinkState(0, getattr(nodes[0], declared))])
-    return survey
-
-
 def survey_of(trials: Sequence[Sequence[FastProtocol]], reach: Reach) -> Survey:
     """Columns are by trial, then node or link. Links that `start` left alone are described once."""
-    nodes = [node for trial in trials for node in trial]
-    is_touched = any("in_links" in vars(node) or "out_links" in vars(node) for node in nodes)
-    survey = _survey(nodes, reach, links_too=is_touched)
+    nodes, survey = [node for trial in trials for node in trial], Survey({*reach.names, *_ALWAYS})
+    survey.add(("self",), nodes)
+    for root, (name, declared) in _SIDES.items():
+        is_touched = any(name in vars(node) for node in nodes)
+        links = [link for node in nodes if is_touched for link in getattr(node, name).values()]
+        survey.add((root,), links or [LinkState(0, getattr(nodes[0], declared))])
     for place in (ESTIMATE, WEIGHT):  # the observer reads these as reals
         if isinstance(leaf := survey.shapes.get(place), Leaf) and (leaf.ndim or place == WEIGHT):
             survey.shapes[place] = Leaf(dtype="float64", ndim=leaf.ndim) if leaf.ndim else Leaf("f")

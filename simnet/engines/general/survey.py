@@ -133,9 +133,16 @@ class Reach:
     @property
     def assigned(self) -> set[str]:
         """The names of the attributes that it may set."""
-        codes = (code for function in self.functions for code in _codes(function.__code__))
-        steps = (step for code in codes for step in dis.get_instructions(code))
-        return {step.argval for step in steps if step.opname == "STORE_ATTR"}
+        return {step.argval for step in self._steps() if step.opname == "STORE_ATTR"}
+
+    @property
+    def has_loops(self) -> bool:
+        return any("JUMP_BACKWARD" in step.opname for step in self._steps())
+
+    def _steps(self) -> Iterator[dis.Instruction]:
+        for function in self.functions:
+            for code in _codes(function.__code__):
+                yield from dis.get_instructions(code)
 
     @property
     def files(self) -> set[str]:
