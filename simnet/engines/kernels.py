@@ -8,6 +8,10 @@ They share one file because Numba's cache notices changes only in a function's o
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir  # type: ignore[import-untyped]
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from agents.delta_push_sum import GAIN, GROW, SHRINK, SMALLEST_STEP
@@ -16,6 +20,12 @@ from simnet.engines.compiling import Cached, compiled
 from simnet.network.network import Floats
 
 Positions = NDArray[np.uint32]  # unsigned, so that Numba need not test for negative indices
+
+#: Several trials come as a multiple of this.
+VECTOR_WIDTH = 4
+# Several vectors at once keep the processor busy while each waits for its last result.
+# Widths that are not powers of two compile to much slower code.
+_WIDE = 32
 
 
 class Links(NamedTuple):
@@ -111,6 +121,98 @@ def _dithered_level(estimate: float, counter: Any, low: float, per_unit: float, 
     return level if level < top else top
 
 
+class _Block:
+    """Emits LLVM's portable vector code for `width` numbers in a row, with no alias checks."""
+
+    def __init__(self, context: Any, builder: Any, kinds: dict[Any, Any], width: int) -> None:
+        self._context, self._builder, self._kinds, self.width = context, builder, kinds, width
+
+    def repeated(self, number: Any) -> Any:
+        if not isinstance(number, ir.Value):
+            number = (
+                ir.DoubleType()(number) if type(number) is float else ir.IntType(64)(int(number))
+            )
+        places = ir.VectorType(ir.IntType(32), self.width)(None)
+        empty = ir.VectorType(number.type, self.width)(None)
+        first = self._builder.insert_element(empty, number, ir.IntType(32)(0))
+        return self._builder.shuffle_vector(first, empty, places)
+
+    def item(self, array: Any, *index: Any) -> Any:
+        context, builder, kind = self._context, self._builder, self._kinds[array]
+        fields, check = (
+            context.make_array(kind)(context, builder, array),
+            context.enable_boundscheck,
+        )
+        return cgutils.get_item_pointer(context, builder, kind, fields, index, boundscheck=check)
+
+    def at(self, array: Any, *index: Any) -> Any:
+        last = self._builder.add(index[-1], index[-1].type(self.width - 1))
+        self.item(array, *index[:-1], last)  # for the bounds check, if that is on
+        element = self._context.get_data_type(self._kinds[array].dtype)
+        vector = ir.VectorType(element, self.width)
+        return self._builder.bitcast(self.item(array, *index), vector.as_pointer())
+
+    def load(self, array: Any, *index: Any) -> Any:
+        return self._builder.load(self.at(array, *index), align=8)
+
+    def pick(self, a: Any, comparison: str, b: Any) -> Any:
+        """In each lane, a if the comparison holds, else b."""
+        return self._builder.select(self._builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+def _emit_draws(block: _Block, code: Any, *arguments: Any) -> None:
+    """`_dithered_level` for a block of the flat arrays."""
+    n, sent, estimates, keys, offset, levels = arguments
+    low, per_unit, top, *_ = map(block.repeated, cgutils.unpack_tuple(code, levels))
+    word = code.add(block.load(keys, n), block.repeated(offset))
+    for shift, multiplier in (30, FIRST_MULTIPLIER), (27, SECOND_MULTIPLIER), (31, 1):
+        word = code.mul(
+            code.xor(word, code.lshr(word, block.repeated(shift))), block.repeated(multiplier)
+        )
+    # AVX2 cannot convert 64-bit integers. With the exponent of 0.5 laid over them, the 53 bits of
+    # a draw u read as u + 0.5 if u < 0.5, and otherwise as 2u. Both are undone exactly.
+    bits = code.or_(code.lshr(word, block.repeated(11)), block.repeated(0x3FE << 52))
+    half = block.repeated(0.5)
+    read = code.bitcast(bits, half.type)
+    draw = block.pick(code.fsub(read, half), "<", code.fmul(read, half))
+    dithered = code.fadd(code.fmul(code.fsub(block.load(estimates, n), low), per_unit), draw)
+    unary = ir.FunctionType(half.type, [half.type])
+    floor = cgutils.get_or_insert_function(code.module, unary, f"llvm.floor.v{block.width}f64")
+    level = block.pick(block.pick(code.call(floor, [dithered]), ">", block.repeated(0.0)), "<", top)
+    code.store(level, block.at(sent, n), align=8)
+
+
+def _emit_moves(block: _Block, code: Any, *arguments: Any) -> None:
+    """Node i's update for a block of trials from t. The sum stays in registers."""
+    i, t, sent, estimates, weights, neighbours, span, factors = arguments
+    own_weight, spacing, shift, alpha = map(block.repeated, cgutils.unpack_tuple(code, factors))
+    start, end = cgutils.unpack_tuple(code, span)
+    total = cgutils.alloca_once_value(code, code.fmul(own_weight, block.load(sent, i, t)))
+    with cgutils.for_range(code, end, start) as link:
+        j = code.zext(code.load(block.item(neighbours, link.index)), i.type)
+        share = code.fmul(block.repeated(code.load(block.item(weights, j))), block.load(sent, j, t))
+        code.store(code.fadd(code.load(total), share), total)
+    change = code.fmul(alpha, code.fadd(code.fmul(spacing, code.load(total)), shift))
+    code.store(code.fadd(block.load(estimates, i, t), change), block.at(estimates, i, t), align=8)
+
+
+def _inlined(emit: Any) -> Any:
+    """For compiled code to call with a constant width and a tuple of the other arguments."""
+
+    def typed(_: Any, width: Any, rest: Any) -> Any:
+        def unpacked(context: Any, code: Any, _: Any, arguments: Any) -> None:
+            values = cgutils.unpack_tuple(code, arguments[1])
+            kinds = dict(zip(values, rest, strict=True))
+            emit(_Block(context, code, kinds, width.literal_value), code, *values)
+
+        return types.none(width, rest), unpacked
+
+    return intrinsic(prefer_literal=True)(typed)
+
+
+_draw, _move = _inlined(_emit_draws), _inlined(_emit_moves)
+
+
 @Cached
 def paper_rounds(
     links: Links,
@@ -130,60 +232,40 @@ def paper_rounds(
     Without loss all of a node's out-links have one weight, so `weights` is by node. With
     s_j = w_j·m_j, the exact inner sum Σ_j a_ij·(m_j − m_i) + b_i·m_i is Σ_j s_j − d_i·s_i.
     """
-    in_starts, in_neighbours, sources, targets, degrees = links
+    in_starts, others, sources, targets, degrees = links
     low, per_unit, top, spacing, lowest_x = levels
     nodes, trials = estimates.shape
-    # `shares` has a row of s_j for each node, then a spare row of zeros and two for partial sums.
-    shares, spare = _aligned(nodes + 3, trials), np.uint32(nodes)
-    flat_shares, flat_estimates, flat_keys = shares.ravel(), estimates.ravel(), keys.ravel()
+    sent = _aligned(nodes, trials)  # m_j, or s_j if there is only one trial
+    flat_sent, flat_estimates, flat_keys = sent.ravel(), estimates.ravel(), keys.ravel()
     totals, amounts = np.empty(nodes), np.empty(len(weights))
-    rows, three = watch.rows, np.uint32(3)
+    drawn_wide = sent.size - sent.size % _WIDE
+    moved_wide = trials - trials % _WIDE
+    rows = watch.rows
     for step in range(len(gammas)):
         gamma, alpha = gammas[step], alphas[step]
         offset = np.uint64(first + step + 1) * INCREMENT
         if nodes and trials == 1:  # with one trial, the innermost loops run over nodes
             for i in range(nodes):
-                flat_shares[i] = weights[i] * _dithered_level(
+                flat_sent[i] = weights[i] * _dithered_level(
                     flat_estimates[i], flat_keys[i] + offset, low, per_unit, top
                 )
-                totals[i] = -degrees[i] * flat_shares[i]
+                totals[i] = -degrees[i] * flat_sent[i]
             for link in range(len(targets)):  # one flat loop keeps many cache misses in flight
-                totals[targets[link]] += flat_shares[sources[link]]
+                totals[targets[link]] += flat_sent[sources[link]]
             for i in range(nodes):
                 flat_estimates[i] += alpha * (spacing * totals[i] + lowest_x * balances[i])
         else:
+            for n in range(0, drawn_wide, _WIDE):
+                _draw(_WIDE, (n, flat_sent, flat_estimates, flat_keys, offset, levels))
+            for n in range(drawn_wide, sent.size, VECTOR_WIDTH):
+                _draw(VECTOR_WIDTH, (n, flat_sent, flat_estimates, flat_keys, offset, levels))
             for i in range(nodes):
-                weight = weights[i]
-                if top == 1:
-                    for t in range(trials):
-                        draw = _uniform(keys[i, t] + offset)
-                        is_high = (estimates[i, t] - low) * per_unit + draw >= 1.0
-                        shares[i, t] = weight if is_high else 0.0
-                else:
-                    for t in range(trials):
-                        shares[i, t] = weight * _dithered_level(
-                            estimates[i, t], keys[i, t] + offset, low, per_unit, top
-                        )
-            for i in range(nodes):
-                degree, shift = degrees[i], lowest_x * balances[i]
-                # The fewer passes over the trials the better: the last one takes three links and
-                # updates too. Where links run out, the spare row of zeros stands in.
-                link, end = in_starts[i], in_starts[i + 1]
-                carried: Any = spare
-                while link + 3 < end:
-                    a, b, c = in_neighbours[link], in_neighbours[link + 1], in_neighbours[link + 2]
-                    into = np.uint32(spare + 1 if carried != spare + 1 else spare + 2)
-                    for t in range(trials):
-                        shares[into, t] = (
-                            shares[carried, t] + shares[a, t] + shares[b, t] + shares[c, t]
-                        )
-                    link, carried = link + three, into
-                a = in_neighbours[link] if link < end else spare
-                b = in_neighbours[link + 1] if link + 1 < end else spare
-                c = in_neighbours[link + 2] if link + 2 < end else spare
-                for t in range(trials):
-                    heard = shares[carried, t] + shares[a, t] + shares[b, t] + shares[c, t]
-                    estimates[i, t] += alpha * (spacing * (heard - degree * shares[i, t]) + shift)
+                span = np.intp(in_starts[i]), np.intp(in_starts[i + 1])
+                factors = -degrees[i] * weights[i], spacing, lowest_x * balances[i], alpha
+                for t in range(0, moved_wide, _WIDE):
+                    _move(_WIDE, (i, t, sent, estimates, weights, others, span, factors))
+                for t in range(moved_wide, trials, VECTOR_WIDTH):
+                    _move(VECTOR_WIDTH, (i, t, sent, estimates, weights, others, span, factors))
 
         # Balancing draws nothing, so one copy serves every trial.
         senders = 0

@@ -19,7 +19,6 @@ from simnet.network.network import Floats, Network, starts
 from simnet.observers.trajectory import traced_nodes
 from simnet.scenario.resolved import Setup, average_of
 
-_VECTOR_WIDTH = 8
 _NODES_IN_CACHE = 1 << 17
 _FRAMES_PER_CALL = 2 * 10**8  # a fraction of a second, so that Ctrl-C is noticed
 _MOST_ROUNDS_PER_CALL = 1 << 15
@@ -50,7 +49,7 @@ class Trials(ABC):
 
     def __init__(self, setup: Setup, numbers: Sequence[int], values: Floats | None = None) -> None:
         network, self.setup, self.round = setup.network, setup, 0
-        spare = -len(numbers) % _VECTOR_WIDTH if len(numbers) > 1 else 0
+        spare = -len(numbers) % kernels.VECTOR_WIDTH if len(numbers) > 1 else 0
         self.numbers = [*numbers, *[numbers[-1]] * spare]
         self.links = _links_of(network)
         self.estimates = _aligned(setup.values_in(self.numbers) if values is None else values)
