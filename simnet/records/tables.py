@@ -1,5 +1,6 @@
 """CSV output: numbers that read back exactly, and labels that stay text in a spreadsheet."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -39,8 +40,24 @@ def write_table(path: Path, header: Iterable[str], rows: Iterable[Iterable[str]]
             file.write(("\n".join(batch) + "\n").encode())
 
 
+def _column_cells(values: Sequence[Any]) -> Iterable[str]:
+    """A column of one plain type is spared a call of `cell` for each value."""
+    kinds = set(map(type, values))
+    if kinds == {type(None)}:
+        return [""] * len(values)
+    if kinds == {int} or (kinds == {float} and not any(map(math.isnan, values))):
+        return map(repr, values)
+    return map(cell, values)
+
+
+def _row_cells(rows: Sequence[dict[str, Any]]) -> Iterator[Sequence[str]]:
+    for start in range(0, len(rows), _BATCH):
+        columns = zip(*map(dict.values, rows[start : start + _BATCH]), strict=True)
+        yield from zip(*map(_column_cells, columns), strict=True)
+
+
 def write_rows(path: Path, rows: Sequence[dict[str, Any]]) -> None:
-    write_table(path, rows[0], (map(cell, row.values()) for row in rows))
+    write_table(path, rows[0], _row_cells(rows))
 
 
 def spread_out(name: str, numbers: NDArray[Any]) -> dict[str, NDArray[Any]]:
