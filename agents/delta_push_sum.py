@@ -31,14 +31,17 @@ class Coder:
         self.repeats = 0
 
     def follow(self, bit: int) -> float:
+        step = self.step
         if bit == self.previous:
             self.repeats += 1
             if self.repeats >= 2:
-                self.step *= GROW
+                self.step = step = GROW * step
         elif self.previous >= 0:
-            self.step, self.repeats = max(SHRINK * self.step, SMALLEST_STEP), 0
+            step *= SHRINK
+            self.step = step = SMALLEST_STEP if step < SMALLEST_STEP else step
+            self.repeats = 0
         self.previous = bit
-        self.copy += self.step if bit else -self.step
+        self.copy += step if bit else -step
         return self.copy
 
 
@@ -57,13 +60,12 @@ class DeltaPushSum(FastProtocol):
         self.estimate = self.s = self.node.value
         self.z = 1.0
         self.s_coder, self.z_coder = Coder(), Coder()
-        self.s_in = self.z_in = 0.0
+        self.s_copy = self.z_copy = self.s_in = self.z_in = 0.0
 
     def send(self, k: int) -> tuple[int, int]:
         degree = max(self.node.out_degree, 1)
         s_bit, z_bit = int(self.s / degree >= self.s_copy), int(self.z / degree >= self.z_copy)
-        self.s_coder.follow(s_bit)
-        self.z_coder.follow(z_bit)
+        self.s_copy, self.z_copy = self.s_coder.follow(s_bit), self.z_coder.follow(z_bit)
         self.s_in = self.z_in = 0.0
         return s_bit, z_bit
 
@@ -72,18 +74,11 @@ class DeltaPushSum(FastProtocol):
         self.z_in += link.z.follow(frame.z)
 
     def update(self, k: int) -> None:
-        self.s += GAIN * (self.s_in - self.node.out_degree * self.s_copy)
-        self.z += GAIN * (self.z_in - self.node.out_degree * self.z_copy)
+        degree = self.node.out_degree
+        self.s += GAIN * (self.s_in - degree * self.s_copy)
+        self.z += GAIN * (self.z_in - degree * self.z_copy)
         if self.z > 0:
             self.estimate = self.s / self.z
-
-    @property
-    def s_copy(self) -> float:
-        return self.s_coder.copy
-
-    @property
-    def z_copy(self) -> float:
-        return self.z_coder.copy
 
     def explain_send(self, k: int) -> list[str]:
         return [

@@ -52,9 +52,11 @@ class FastProtocol(Protocol):
 
     def __init__(self, node: Local, parameters: Any) -> None:
         super().__init__(node, parameters)
-        for name, value in vars(self).items():  # as on the fast engine, no two are one array
-            if type(value) is np.ndarray:
-                setattr(self, name, value.copy())
+        # As on the fast engine, no two are one array. Python reads a new dictionary fastest.
+        self.__dict__ = {
+            name: value.copy() if type(value) is np.ndarray else value
+            for name, value in vars(self).items()
+        }
 
     @cached_property
     def in_links(self) -> dict[str, Any]:

@@ -61,10 +61,10 @@ class Field:
         with np.errstate(over="ignore"):
             return self._array(value).astype(self._real).tobytes()
 
-    def real_in(self, content: bytes, start: int = 0) -> Any:
+    def real_in(self, content: bytes) -> Any:
         if self.size is None:
-            return self._struct.unpack_from(content, start)[0]
-        values = np.frombuffer(content, self._real, self.size, start).astype(np.float64)
+            return self._struct.unpack(content)[0]
+        values = np.frombuffer(content, self._real).astype(np.float64)
         values.setflags(write=False)  # every receiver gets this same array, so none may change it
         return values
 

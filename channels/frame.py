@@ -1,9 +1,7 @@
 """Frames: immutable strings of bits, read and written through named fields."""
 
-import struct
 from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache, partial
-from itertools import accumulate, repeat
 from typing import TYPE_CHECKING, Any, NoReturn, final
 
 from bitarray import bitarray, frozenbitarray
@@ -33,15 +31,17 @@ class Layout:
         self._fields = [Field(name, kind) for name, kind in fields.items()]
         self.widths = {field.name: field.bit_count for field in self._fields}
         self.bit_count = sum(self.widths.values())
-        starts = accumulate((field.bit_count // 8 for field in self._fields), initial=0)
-        self._byte_starts = [*starts] if all(field.is_real for field in self._fields) else []
+        self._is_real = all(field.is_real for field in self._fields)
+        self._blank = {"bit_count": self.bit_count, "layout": self} | dict.fromkeys(fields)
         self.has_arrays = any(field.size for field in self._fields)
         # Frames are immutable, so the few that a narrow layout can make are made once.
         remembered = lru_cache(None if self.bit_count <= _NARROW else 1 << _NARROW)
         self.pack: Callable[..., Frame] = remembered(self._pack)
         if any(field.is_real or field.size for field in self._fields):
-            is_plain = self._byte_starts and not self.has_arrays
-            self.pack = self._packer_of_reals() if is_plain else self._pack
+            are_doubles = self._is_real and {(f.width, f.size) for f in self._fields} == {
+                (64, None)
+            }
+            self.pack = self._packer_of_doubles() if are_doubles else self._pack
 
     def __call__(self, **values: Any) -> "Frame":
         if values.keys() != self._kinds.keys():
@@ -51,7 +51,7 @@ class Layout:
     def _pack(self, *values: Any) -> "Frame":
         if len(values) != len(self._kinds):
             raise ValueError(f"the frame has fields {list(self._kinds)}; got {len(values)} values")
-        if self._byte_starts:
+        if self._is_real:
             return self._pack_reals(values)
         bits = bitarray(endian="big")
         for field, value in zip(self._fields, values, strict=True):
@@ -59,29 +59,27 @@ class Layout:
         return Frame(self, bits)
 
     def _pack_reals(self, values: tuple[Any, ...]) -> "Frame":
-        """Reals are whole bytes, which are several times quicker to join and cut than bits."""
-        content = b"".join(map(Field.real_bytes, self._fields, values))
-        read = map(Field.real_in, self._fields, repeat(content), self._byte_starts)
-        frame = object.__new__(Frame)
-        own = {"_content": content, "bit_count": self.bit_count, "layout": self}
-        vars(frame).update(zip(self._kinds, read, strict=True), **own)
+        """Reals are whole bytes, which are several times quicker to write and read than bits."""
+        read = map(Field.real_in, self._fields, map(Field.real_bytes, self._fields, values))
+        frame = _new(Frame)
+        _fill(frame, self._blank | dict(zip(self._kinds, read, strict=True)))
         return frame
 
-    def _packer_of_reals(self) -> Callable[..., "Frame"]:
-        """The same for single reals, which one call packs and one call reads back."""
-        codes = "".join("d" if field.width == 64 else "f" for field in self._fields)
-        whole, names, bit_count = struct.Struct(f">{codes}"), tuple(self._kinds), self.bit_count
-        write, read, new = whole.pack, whole.unpack, object.__new__
+    def _packer_of_doubles(self) -> Callable[..., "Frame"]:
+        """A Python float is its 64 bits already, and cannot be changed."""
+        names, blank = tuple(self._kinds), self._blank
 
         def pack(*values: Any) -> Frame:
-            try:
-                content = write(*values)
-            except (struct.error, OverflowError):  # the slow way mends it, or says what is wrong
+            if len(values) != len(names):
                 return self._pack(*values)
-            frame = new(Frame)
-            own = frame.__dict__
-            own.update(zip(names, read(content)))  # noqa: B905
-            own["_content"], own["bit_count"], own["layout"] = content, bit_count, self
+            own, place = blank.copy(), 0
+            for value in values:  # zip or enumerate would take a third as long again
+                if type(value) is not float:
+                    return self._pack(*values)
+                own[names[place]] = value
+                place += 1  # noqa: SIM113
+            frame = _new(Frame)
+            _fill(frame, own)
             return frame
 
         return pack
@@ -119,18 +117,17 @@ class Frame:
 
     bit_count: int
     layout: Layout
-    _content: bytes
 
     def __init__(self, layout: Layout, bits: bitarray) -> None:
         fields = layout.unpack(bits)
         own = {"bits": frozenbitarray(bits), "bit_count": len(bits), "layout": layout}
-        for name, value in (own | fields | {"_fields": fields}).items():
-            object.__setattr__(self, name, value)
+        _fill(self, own | fields | {"_fields": fields})
 
-    # A frame of reals is made from its bytes, and few are ever asked for these two.
+    # A frame of reals is made without these two, since few are ever asked for them.
     @cached_property
     def bits(self) -> frozenbitarray:
-        return frozenbitarray(buffer=self._content, endian="big")
+        content = map(Field.real_bytes, fields_of(self.layout), self._fields.values())
+        return frozenbitarray(buffer=b"".join(content), endian="big")
 
     @cached_property
     def _fields(self) -> dict[str, Any]:
@@ -167,3 +164,7 @@ class Frame:
     if TYPE_CHECKING:
 
         def __getattr__(self, field: str) -> Any: ...
+
+
+# Python reads attributes much faster from a dictionary given whole than from one filled in place.
+_new, _fill = object.__new__, vars(Frame)["__dict__"].__set__

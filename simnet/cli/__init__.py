@@ -1,6 +1,8 @@
 """The command line. It only parses and prints; heavy imports wait until a command runs."""
 
+import atexit
 import functools
+import gc
 import sys
 from collections.abc import Callable
 from typing import Annotated, Any
@@ -69,6 +71,10 @@ def _program() -> Callable[..., Any]:
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        # The process is ours. Looking for cycles among the libraries' objects would take a second.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     with guarded_streams(), on_the_command_line(), termination_as_interrupt():
         try:
             try:

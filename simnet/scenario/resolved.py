@@ -10,7 +10,7 @@ import numpy as np
 
 from agents.protocol import Protocol, size_of
 from channels.frame import Layout
-from channels.keyed import Keys, key_of, keys_of, mix, uniforms
+from channels.keyed import Keys, key_of, keys_in_trials, keys_of, mix, uniforms
 from simnet import limits
 from simnet.errors import InputError, counted, some
 from simnet.inputs.node_data import checked_data
@@ -74,8 +74,10 @@ class Setup:
     def node_keys(self, purpose: str, trials: Sequence[int]) -> Keys:
         """The key of each node's stream (rows) in each trial (columns)."""
         scenario = self.scenario
-        keys = [key_of(scenario.seed, scenario.graph_index, trial, purpose) for trial in trials]
-        return mix(self.label_keys[:, None] ^ np.array(keys, np.uint64))
+        keys = keys_in_trials(
+            [(scenario.seed, scenario.graph_index)], ((t, purpose) for t in trials)
+        )
+        return mix(self.label_keys[:, None] ^ keys.T)
 
     def values_in(self, trials: Sequence[int]) -> Floats:
         """Each node's value (rows) in each trial (columns)."""
