@@ -1,6 +1,5 @@
 """Sweeps on the compiled engine, beside NumPy batched over the same trials."""
 
-import os
 import re
 import subprocess
 import sys
@@ -10,10 +9,9 @@ from functools import partial
 import networkx as nx
 import numba
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import simnet
-from benchmarks.measuring import Finding, best_seconds
+from benchmarks.measuring import Finding, best_seconds, on_one_core
 from benchmarks.simpy_engine import hundred_nodes, six_nodes
 
 TRIALS, ROUNDS = 100, 10_000
@@ -47,15 +45,12 @@ def vector_multiplications():
 
 
 def measure():
-    cores = os.sched_getaffinity(0)
     # Setting a sweep up takes a few milliseconds, which is much of a short one on six nodes.
     cases = (six_nodes(), 10 * ROUNDS, 20), (six_nodes(), ROUNDS, 20), (hundred_nodes(), ROUNDS, 6)
     for graph, rounds, target in cases:
         sweep = partial(simnet.sweep, graph, trials=TRIALS, rounds=rounds, workers=1)
-        os.sched_setaffinity(0, {min(cores)})
-        with threadpool_limits(1):
+        with on_one_core():
             baseline, ours = best_seconds(partial(batched_numpy, graph, rounds), sweep)
-        os.sched_setaffinity(0, cores)
         rate = f"{graph.number_of_edges() * TRIALS * rounds / ours:.2g} frames/s"
         what = f"{len(graph)} nodes, {rounds:,} rounds, one core"
         yield Finding(what, baseline / ours, "× NumPy", rate, target)

@@ -69,6 +69,14 @@ def measure():
                 rates = f"{frames / seconds:,.0f} frames/s against {frames / baseline:,.0f}"
                 yield Finding(f"{len(graph)} nodes{name}", baseline / seconds, "×", rates, least)
 
+            settings = {"graph": graph, "rounds": rounds}
+            baseline, reals = best_seconds(
+                partial(store_per_link, **settings),
+                partial(simnet.run, **settings, protocol="push-sum"),
+            )
+            what, rate = f"{len(graph)} nodes, push-sum", f"{frames / reals:,.0f} frames/s"
+            yield Finding(what, baseline / reals, "×", rate, target / 2)
+
         for name, options in (("", {}), (", logged", record)):
             short, long = (
                 in_new_process(f"simnet.run('ring-chords:4,0.3', rounds={rounds}, **{options})")[1]

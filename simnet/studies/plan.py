@@ -163,8 +163,8 @@ def prepare(
     scenario = scenario.replace(protocol=setup.protocol, engine=engine)
     if scenario.engine == "fast":
         prepare_fast(setup)
-    if scenario.engine == "simpy" or scenario.link:
-        SimpyEngine(setup)  # finds a fault on a link that does not exist
+    if scenario.engine == "simpy" or scenario.link or setup.metrics:
+        SimpyEngine(setup)  # finds a fault on a link that does not exist, or a metric that fails
     return Setting(varied, setup.with_scenario(scenario), why_not_fast, first_graph)
 
 

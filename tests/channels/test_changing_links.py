@@ -135,10 +135,9 @@ def test_a_sweep_on_a_schedule_replays(schedule):
         ("--protocol integer-balance --link-up 0.5", "with link_up expect a wrong result"),
     ],
 )
-def test_protocols_warn_where_their_assumptions_fail(cli, refused, options, words):
+def test_protocols_warn_where_their_assumptions_fail(cli, options, words):
     printed = cli(f"run paper --rounds 5 {options}")
     assert (printed.status, words in printed.err) == (0, True)
-    assert "the fast engine cannot" in refused(f"run paper {options} --engine fast")
 
 
 def test_a_protocol_that_would_miss_frames_is_told():

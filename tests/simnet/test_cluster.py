@@ -23,6 +23,21 @@ class Timid(simnet.Consensus):
     def receive(self, k, inbox):
         super().receive(k, inbox if is_listening(k) else {})
 """
+COMPILED = """
+import simnet
+
+def pull(gap):
+    return 0.1 * gap
+
+class Leaky(simnet.FastProtocol):
+    frame = simnet.Layout(y=float)
+
+    def send(self, k):
+        return self.estimate
+
+    def hear(self, link, frame):
+        self.estimate += pull(frame.y - self.estimate)
+"""
 SLOW = {"engine": "simpy", "graphs": 40, "trials": 1, "rounds": 200}
 
 
@@ -69,6 +84,12 @@ def test_a_cluster_gives_the_local_results_as_workers_come_and_go(cluster, monke
 
     drawn = simnet.sweep(family, **STUDY, scheduler=address)
     assert drawn.trials == simnet.sweep(family, **STUDY, workers=1).trials
+
+    write("compiled.py", COMPILED)
+    lossy = {"protocol": "compiled.py:Leaky", "loss": 0.2, "graphs": 2, "trials": 5, "rounds": 30}
+    compiled = simnet.sweep("paper", **lossy, scheduler=address)
+    assert compiled.notes[0] == "Engine: fast."
+    assert compiled.trials == simnet.sweep("paper", **lossy, engine="simpy", workers=1).trials
 
     write("own/timid.py", PROTOCOL)
     write("own/timing.py", "import functools\nis_listening = functools.cache(lambda k: k % 2)")

@@ -188,7 +188,7 @@ def test_functions_from_a_file_run_only_when_the_user_names_them(cli, refused):
         ({"metrics": {"m": lambda now: now.state("z")}}, "have no 'z'"),
         ({"metrics": {"bits": "spread"}}, "cannot be called 'bits'"),
         ({"metrics": ["sprad"]}, "did you mean 'spread'"),
-        ({"metrics": ["spread"], "engine": "fast"}, "cannot do metrics; use engine='simpy'"),
+        ({"protocol": "integer-balance", "engine": "fast"}, "FastProtocol; use engine='simpy'"),
         ({"graph_arguments": {"n": 1}}, "for a graph that is a function"),
         ({"graph": family, "graph_arguments": {"m": 1}}, "no argument 'm'"),
     ],

@@ -75,10 +75,12 @@ def test_results_do_not_depend_on_workers_or_engine(cli):
 
 
 def test_it_says_why_it_picked_simpy():
-    sweep = simnet.sweep("ring:3", trials=2, rounds=5, workers=1, vary={"loss": np.array([0, 0.5])})
+    protocols = np.array(["balance", "integer-balance"])
+    sweep = simnet.sweep("ring:3", trials=2, rounds=5, workers=1, vary={"protocol": protocols})
     assert sweep.notes[:2] == [
         "Engine: fast.",
-        "Engine: simpy, because the fast one cannot do link faults (loss).",
+        "Engine: simpy, because the fast one cannot do integer-balance, "
+        "which is not a simnet.FastProtocol.",
     ]
 
 
@@ -124,7 +126,7 @@ def test_a_trial_that_raises_is_reported_with_its_identity():
         ("--vary p=0.5,7", "P must be from 0 to 1"),
         ("--vary loss", "KEY=VALUE"),
         ("--trials 0", "--trials"),
-        ("--engine fast --flip 0.1", "flip"),
+        ("--engine fast --check", "cannot do live checks"),
     ],
 )
 def test_a_bad_sweep_is_refused_before_it_starts(refused, options, words):

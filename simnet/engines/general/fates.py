@@ -13,7 +13,7 @@ from channels.medium import MISHAPS
 from channels.timing import Timing
 from simnet.engines.general import draws
 from simnet.engines.general.draws import ABSENT, LATE, LOST, Cells, Fates
-from simnet.engines.general.stages import frame_rows
+from simnet.engines.general.frames import frame_rows
 from simnet.engines.links import link_settings, scripted_faults
 from simnet.network.network import Floats
 from simnet.scenario.resolved import Setup

@@ -1,12 +1,7 @@
-"""The stages of a round. Each runs one method of one node, for every trial of a cohort.
-
-A block of cells has a row for each number and a column for each trial. The loops are written as
-LLVM code, since only there can we say that trials are independent, and catch what one raises.
-"""
+"""The stages of a round. Each runs one method of one node, for every trial of a cohort."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numba
@@ -14,28 +9,18 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils, imputils
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 
 from channels.fields import Field
 from simnet.engines.compiling import UNWRAPPED
 from simnet.engines.general.draws import ABSENT
+from simnet.engines.general.frames import FrameCells
+from simnet.engines.general.lanes import CELL, NO, REAL, YES, Lanes
 from simnet.engines.general.survey import METHODS, Leaf, Place
 from simnet.engines.general.views import NUMBERS, Record
 
-_CELL, _REAL, _FATE = ir.IntType(64), ir.DoubleType(), ir.IntType(16)
-_YES, _NO = cgutils.true_bit, cgutils.false_bit
-_ARRAY_MEMBERS = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
+_FATE = ir.IntType(16)
 _COUNTS = (("self", "node", "in_degree"), ("self", "node", "out_degree"))
 SENT_ROUND = ("link", "sent_round")
-
-
-class Method(NamedTuple):
-    #: Numba's result of compiling it.
-    compiled: Any
-    records: list[Record]
-    #: The attributes that it may set.
-    assigned: set[str]
-    has_loops: bool
 
 
 class _Call(NamedTuple):
@@ -52,6 +37,15 @@ class _Call(NamedTuple):
     age: Any
 
 
+class Method(NamedTuple):
+    #: Numba's result of compiling it.
+    compiled: Any
+    records: list[Record]
+    #: The attributes that it may set.
+    assigned: set[str]
+    has_loops: bool
+
+
 def block_of(place: Place) -> str:
     return "parameters" if place[:2] == ("self", "parameters") else place[0]
 
@@ -65,11 +59,6 @@ def rows_of(leaves: Mapping[Place, Leaf]) -> tuple[dict[Place, int], dict[str, i
     return rows, heights
 
 
-def frame_rows(fields: list[Field]) -> list[int]:
-    """Each field's first row, and then the height. Row 0 says whether the frame was sent."""
-    return [*accumulate((field.size or 1 for field in fields), initial=1)]
-
-
 def build_stages(
     methods: Mapping[str, Method], fields: list[Field], rows: Mapping[Place, int]
 ) -> Any:
@@ -78,7 +67,7 @@ def build_stages(
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         stage, *rest = cgutils.unpack_tuple(builder, values[0])
         for name, method in methods.items():
-            with builder.if_then(builder.icmp_signed("==", stage, _CELL(METHODS.index(name)))):
+            with builder.if_then(builder.icmp_signed("==", stage, CELL(METHODS.index(name)))):
                 writer = _Writer(context, builder, _Call(*rest), fields, rows)
                 writer.write(name, method, broadcasts="send_to" not in methods)
         return context.get_dummy_value()
@@ -92,15 +81,6 @@ def build_stages(
     return numba.njit(typed, **UNWRAPPED)(entry).overloads[typed.args]
 
 
-class _Distinct(ir.MDValue):  # type: ignore[misc]
-    # llvmlite takes nodes with equal operands to be one.
-    __eq__, __hash__ = object.__eq__, object.__hash__
-
-    def descr(self, text: list[str]) -> None:
-        text.append("distinct ")
-        super().descr(text)
-
-
 class _Writer:
     def __init__(
         self,
@@ -111,89 +91,37 @@ class _Writer:
         rows: Mapping[Place, int],
     ) -> None:
         self._context, self._builder, self._call, self._rows = context, builder, call, rows
-        self._fields = dict(zip(fields, frame_rows(fields), strict=False))
-        self._independent = _Distinct(builder.module, [], str(len(builder.module.metadata)))
-        self._trial: Any = None
-        self._is_bad = cgutils.alloca_once(builder, _NO.type)
+        self._lanes = Lanes(context, builder, call.trials)
+        self._frame = FrameCells(self._lanes, call.frame, fields)
 
     def write(self, name: str, method: Method, *, broadcasts: bool) -> None:
         builder, call = self._builder, self._call
         records = {r: cgutils.alloca_once(builder, r.struct(self._context)) for r in method.records}
         # Parameters are read before the loop, so that LLVM sees them to be the same throughout.
         self._each_leaf(records, self._load, lambda place: block_of(place) == "parameters")
-        with self._each_trial():
+        with self._lanes.each_trial():
             self._each_leaf(
                 records, self._load, lambda place: block_of(place) in ("self", "link", "out_link")
             )
-            given_up = self._get(call.given_up, 0)
-            builder.store(_NO, self._is_bad)
-            outgoing = {
-                row: cgutils.alloca_once_value(builder, _CELL(0))
-                for row in (0, *(row for field, row in self._fields.items() if not field.size))
-                if name == ("send" if broadcasts else "send_to")
-            }
+            given_up = self._lanes.get(call.given_up, 0)
+            builder.store(NO, self._lanes.is_bad)
+            makes_frames = name == ("send" if broadcasts else "send_to")
+            outgoing = self._frame.blank() if makes_frames else {}
             if name == "hear":
-                self._load_frame(*list(records.items())[-1])
+                self._frame.load(*list(records.items())[-1])
             # A trial that is given up may run on, unless a loop could hang on its spoilt state.
-            is_running = builder.icmp_signed("==", given_up, _CELL(0)) if method.has_loops else _YES
+            is_running = builder.icmp_signed("==", given_up, CELL(0)) if method.has_loops else YES
             with builder.if_then(builder.and_(is_running, self._is_called(name))):
                 self._run(name, method, records, outgoing)
             # Every trial's cells are written, changed or not: a masked store is slow.
             self._store_assigned(records, method.assigned)
             for row, cell in outgoing.items():
-                self._put(call.frame, row, builder.load(cell))
-            is_bad = builder.zext(builder.load(self._is_bad), _CELL)
-            self._put(call.given_up, 0, builder.or_(given_up, is_bad))
-
-    @contextmanager
-    def _each_trial(self) -> Iterator[None]:
-        builder, module = self._builder, self._builder.module
-        before, body, after = (
-            builder.block,
-            builder.append_basic_block(),
-            builder.append_basic_block(),
-        )
-        builder.branch(body)
-        builder.position_at_end(body)
-        self._trial = builder.phi(_CELL)
-        yield
-        following = builder.add(self._trial, _CELL(1), flags=["nsw"])
-        self._trial.add_incoming(_CELL(0), before)
-        self._trial.add_incoming(following, builder.block)
-        again = builder.cbranch(builder.icmp_signed("<", following, self._call.trials), body, after)
-        hints = [
-            module.add_metadata(["llvm.loop.parallel_accesses", self._independent]),
-            module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(1)]),
-            module.add_metadata(["llvm.loop.unroll.disable"]),
-        ]
-        loop = _Distinct(module, [], str(len(module.metadata)))
-        loop.operands = (loop, *hints)
-        again.set_metadata("llvm.loop", loop)
-        builder.position_at_end(after)
-
-    def _address(self, block: Any, row: int, kind: Any) -> Any:
-        builder, index = self._builder, _CELL(row)
-        if self._trial is not None:
-            index = builder.add(builder.mul(index, self._call.trials), self._trial, flags=["nsw"])
-        return builder.gep(builder.inttoptr(block, kind.as_pointer()), [index], inbounds=True)
-
-    def _get(self, block: Any, row: int, kind: Any = _CELL) -> Any:
-        value = self._builder.load(self._address(block, row, kind))
-        value.set_metadata("llvm.access.group", self._independent)
-        return value
-
-    def _put(self, block: Any, row: int, value: Any) -> None:
-        store = self._builder.store(value, self._address(block, row, value.type))
-        store.set_metadata("llvm.access.group", self._independent)
+                self._lanes.put(call.frame, row, builder.load(cell))
+            is_bad = builder.zext(builder.load(self._lanes.is_bad), CELL)
+            self._lanes.put(call.given_up, 0, builder.or_(given_up, is_bad))
 
     def _block(self, place: Place) -> Any:
         return getattr(self._call, block_of(place).removeprefix("out_"))
-
-    def _spoil_unless(self, condition: Any) -> None:
-        builder = self._builder
-        builder.store(
-            builder.or_(builder.load(self._is_bad), builder.not_(condition)), self._is_bad
-        )
 
     def _each_leaf(
         self,
@@ -205,63 +133,34 @@ class _Writer:
             for place in filter(wanted, record.leaves):
                 act(record, place, record.pointer(self._context, self._builder, address, place))
 
-    def _array(self, kind: Any, start: Any, shape: list[Any]) -> Any:
-        context, builder = self._context, self._builder
-        array = context.make_array(kind)(context, builder)
-        strides = [size := _CELL(context.get_abi_sizeof(context.get_data_type(kind.dtype)))]
-        for length in shape[:0:-1]:
-            strides.insert(0, builder.mul(strides[0], length))
-        populate_array(array, builder.inttoptr(start, array.data.type), shape, strides, size, None)
-        members = (getattr(array, name) for name in _ARRAY_MEMBERS)
-        return cgutils.make_anonymous_struct(builder, [*members])
-
     def _load(self, record: Record, place: Place, pointer: Any) -> None:
         context, builder, leaf = self._context, self._builder, record.leaves[place]
         block, first, kind = self._block(place), self._rows[place], record.type_at(place)
         if leaf.ndim:
-            start, *shape = (self._get(block, first + row) for row in range(leaf.cells))
-            builder.store(self._array(kind, start, shape), pointer)
+            start, *shape = (self._lanes.get(block, first + row) for row in range(leaf.cells))
+            builder.store(self._lanes.array(kind, start, shape), pointer)
             return
         if place in _COUNTS:
-            builder.store(self._within(30, self._get(block, first)), pointer)
+            builder.store(self._lanes.within(30, self._lanes.get(block, first)), pointer)
             return
         numbers = [
-            self._get(block, row, _REAL)
+            self._lanes.get(block, row, REAL)
             if own == "f"
-            else context.cast(builder, self._get(block, row), types.int64, NUMBERS[own])
+            else context.cast(builder, self._lanes.get(block, row), types.int64, NUMBERS[own])
             for row, own in enumerate(leaf.kinds, first)
         ]
         builder.store(
             context.make_tuple(builder, kind, numbers) if leaf.is_tuple else numbers[0], pointer
         )
 
-    def _within(self, bits: int, whole: Any) -> Any:
-        """Shows LLVM that a number is small, as it must be for AVX2 to make a real of it."""
-        return self._builder.and_(whole, _CELL((1 << bits) - 1))
-
-    def _load_frame(self, record: Record, address: Any) -> None:
-        builder = self._builder
-        for field, row in self._fields.items():
-            place = ("frame", field.name)
-            if field.size:
-                start = builder.add(self._call.frame, _CELL(8 * row))
-                value = self._array(record.type_at(place), start, [_CELL(field.size)])
-            else:
-                value = self._get(self._call.frame, row, _REAL if field.is_real else _CELL)
-                if not (field.is_real or field.is_signed) and field.width < 64:
-                    value = self._within(field.width, value)
-                if not field.is_real and field.most >= 2**63:  # as after a flip of its first bit
-                    self._spoil_unless(builder.icmp_signed(">=", value, _CELL(0)))
-            builder.store(value, record.pointer(self._context, builder, address, place))
-
     def _is_called(self, name: str) -> Any:
         builder, call = self._builder, self._call
         if name not in ("send_to", "hear"):
-            return _YES
-        fate = builder.sext(self._get(call.fates, 0, _FATE), _CELL)
+            return YES
+        fate = builder.sext(self._lanes.get(call.fates, 0, _FATE), CELL)
         if name == "send_to":
-            return builder.icmp_signed("!=", fate, _CELL(ABSENT))
-        was_sent = builder.icmp_signed("!=", self._get(call.frame, 0), _CELL(0))
+            return builder.icmp_signed("!=", fate, CELL(ABSENT))
+        was_sent = builder.icmp_signed("!=", self._lanes.get(call.frame, 0), CELL(0))
         return builder.and_(was_sent, builder.icmp_signed("==", fate, call.age))
 
     def _run(
@@ -275,85 +174,21 @@ class _Writer:
                 lambda place: place == SENT_ROUND,
             )
         arguments = [builder.bitcast(address, cgutils.voidptr_t) for address in records.values()]
-        arguments += [self._within(62, call.k)] * (name not in ("hear", "tally"))
+        arguments += [self._lanes.within(62, call.k)] * (name not in ("hear", "tally"))
         arguments += [context.get_dummy_value()] * (len(compiled.signature.args) - len(arguments))
         context.add_linking_libs([compiled.library])
         status, result = context.call_internal_no_propagate(
             builder, compiled.fndesc, compiled.signature, arguments
         )
-        self._spoil_unless(status.is_ok)
+        self._lanes.spoil_unless(status.is_ok)
         with builder.if_then(status.is_ok):
             kind = compiled.signature.return_type
             result = imputils.fix_returning_optional(
                 context, builder, compiled.signature, status, result
             )
             if name.startswith("send"):
-                self._pack_optional(kind, result, outgoing)
+                self._frame.pack(kind, result, outgoing)
             context.nrt.decref(builder, kind, result)
-
-    def _pack_optional(self, kind: Any, value: Any, outgoing: Mapping[int, Any]) -> None:
-        context, builder = self._context, self._builder
-        if isinstance(kind, types.Optional):
-            optional = context.make_helper(builder, kind, value)
-            with builder.if_then(cgutils.as_bool_bit(builder, optional.valid)):
-                self._pack_optional(kind.type, optional.data, outgoing)
-        elif not isinstance(kind, types.NoneType):
-            is_tuple = isinstance(kind, types.BaseTuple)
-            kinds = list(kind) if is_tuple else [kind]
-            if not outgoing or len(kinds) != len(self._fields):
-                self._spoil_unless(_NO)
-                return
-            builder.store(_CELL(1), outgoing[0])
-            values = cgutils.unpack_tuple(builder, value) if is_tuple else [value]
-            for (field, row), own, each in zip(self._fields.items(), kinds, values, strict=True):
-                if field.size and isinstance(own, types.Array) and own.ndim == 1:
-                    self._pack_array(field, row, own, each)
-                elif not field.size and isinstance(
-                    own, types.Boolean | types.Integer | types.Float
-                ):
-                    builder.store(self._cell_for(field, own, each), outgoing[row])
-                else:
-                    self._spoil_unless(_NO)
-
-    def _pack_array(self, field: Field, row: int, kind: Any, value: Any) -> None:
-        context, builder = self._context, self._builder
-        array = context.make_array(kind)(context, builder, value)
-        is_whole = builder.icmp_signed("==", array.nitems, _CELL(field.size))
-        self._spoil_unless(is_whole)
-        with builder.if_then(is_whole), cgutils.for_range(builder, array.nitems) as loop:
-            item = cgutils.get_item_pointer(context, builder, kind, array, [loop.index])
-            cell = self._cell_for(
-                field, kind.dtype, context.unpack_value(builder, kind.dtype, item)
-            )
-            builder.store(
-                cell, builder.gep(self._address(self._call.frame, row, _CELL), [loop.index])
-            )
-
-    def _cell_for(self, field: Field, kind: Any, value: Any) -> Any:
-        """What the field's bits say once they hold this value. One that does not fit spoils all."""
-        context, builder = self._context, self._builder
-        if field.is_real:
-            real = context.cast(builder, value, kind, types.float64)
-            if field.width == 32:
-                real = builder.fpext(builder.fptrunc(real, ir.FloatType()), _REAL)
-            return builder.bitcast(real, _CELL)
-        if isinstance(kind, types.Float):
-            real = context.cast(builder, value, kind, types.float64)
-            narrow = ir.IntType(32 if field.width < 32 else 64)  # the first is much the quicker
-            limit = 2.0 ** (narrow.width - 1)
-            is_small = builder.and_(
-                builder.fcmp_ordered(">=", real, _REAL(-limit)),
-                builder.fcmp_ordered("<", real, _REAL(limit)),
-            )
-            whole = builder.fptosi(builder.select(is_small, real, _REAL(0)), narrow)
-            self._spoil_unless(builder.fcmp_ordered("==", builder.sitofp(whole, _REAL), real))
-            whole = builder.sext(whole, _CELL)
-        else:
-            whole = context.cast(builder, value, kind, types.int64)
-        least = max(field.least, 0) if kind == types.uint64 else field.least
-        self._spoil_unless(builder.icmp_signed(">=", whole, _CELL(least)))
-        self._spoil_unless(builder.icmp_signed("<=", whole, _CELL(min(field.most, 2**63 - 1))))
-        return whole
 
     def _store_assigned(self, records: Mapping[Record, Any], assigned: set[str]) -> None:
         def is_assigned(place: Place) -> bool:
@@ -371,8 +206,8 @@ class _Writer:
             return
         numbers = cgutils.unpack_tuple(builder, value) if leaf.is_tuple else [value]
         for row, number in enumerate(numbers, self._rows[place]):
-            cell = builder.zext(number, _CELL) if number.type == _NO.type else number
-            self._put(self._block(place), row, cell)
+            cell = builder.zext(number, CELL) if number.type == NO.type else number
+            self._lanes.put(self._block(place), row, cell)
 
     def _settle_array(self, record: Record, place: Place, pointer: Any) -> None:
         if record.leaves[place].ndim:
@@ -385,7 +220,9 @@ class _Writer:
     def _if_rebound(self, record: Record, place: Place, value: Any) -> Iterator[tuple[Any, ...]]:
         context, builder = self._context, self._builder
         array = context.make_array(record.type_at(place))(context, builder, value)
-        old = builder.inttoptr(self._get(self._block(place), self._rows[place]), cgutils.voidptr_t)
+        old = builder.inttoptr(
+            self._lanes.get(self._block(place), self._rows[place]), cgutils.voidptr_t
+        )
         new = builder.bitcast(array.data, cgutils.voidptr_t)
         with builder.if_then(builder.icmp_unsigned("!=", old, new)):
             yield old, new, builder.mul(array.nitems, array.itemsize)
