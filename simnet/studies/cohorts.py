@@ -55,6 +55,8 @@ class _Race:
         ]
         #: Whether nothing more was wanted of it. What its cells do afterwards does not count.
         self.has_ended = np.zeros(len(cohort.setups), bool)
+        #: Each trial's latest metrics, and their round: a trial may stop at a mark.
+        self._metrics: dict[int, tuple[int, list[float]]] = {}
 
     def run(self, heed: Callable[[], object]) -> None:
         cohort, marks, last = self.cohort, self._marks, self._setup.scenario.rounds
@@ -80,13 +82,13 @@ class _Race:
             self._write(awaited, slice(place, place + len(figures)), figures)
 
     def _write(self, trials: np.ndarray, places: slice, figures: Floats) -> None:
-        curves = self.own.curves
+        curves, k = self.own.curves, self.cohort.round
         curves[trials, :3, places] = figures.T[trials] * [[1], [1], [self._setup.layout.bit_count]]
         for t in trials.tolist() if self._setup.metrics else ():
             try:
-                curves[t, 3:, places] = np.array(self._meterings[t].measure(self.cohort.round))[
-                    :, None
-                ]
+                if t not in self._metrics or self._metrics[t][0] != k:
+                    self._metrics[t] = k, self._meterings[t].measure(k)
+                curves[t, 3:, places] = np.array(self._metrics[t][1])[:, None]
             except InputError:
                 self.cohort.marks[GIVEN_UP, t] = 1
 
