@@ -9,8 +9,10 @@ from typing import Any
 from simpy import Event
 
 import channels
+from agents.erasure_code import BacklogError
 from agents.fast_protocol import frame_maker
 from agents.protocol import Protocol
+from agents.reliable import Reliable
 from channels.barrier import RoundBarrier
 from channels.channel import Transmitter
 from channels.errors import ChannelError
@@ -44,13 +46,16 @@ def node_process(
     except KeyboardInterrupt as interrupt:
         barrier.abort(interrupt)
     except (Exception, SystemExit) as error:
-        barrier.abort(blame(f"node {label}", f"in round {k}", error))
+        hosted = f" (iteration {protocol.iteration})" if isinstance(protocol, Reliable) else ""
+        barrier.abort(blame(f"node {label}", f"in round {k}{hosted}", error))
 
 
 def blame(who: str, when: str, error: BaseException) -> ProtocolError:
     """An error that says who failed and when, and at which line of the protocol."""
     if isinstance(error, ChannelError):
         failure = ProtocolError(f"{who} broke a rule {when}: {error}")
+    elif isinstance(error, BacklogError):
+        failure = ProtocolError(f"{who} gave up {when}: {error}")
     else:
         medium = Path(channels.__file__).parent
         # A protocol sent to a worker has lost its code's file name, but not its module's.

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from agents.erasure_code import Code
 from agents.invariants import Invariant
 from channels.frame import Frame, Layout
 from channels.inbox import Inbox as Inbox
@@ -26,6 +27,8 @@ class Local:
     random: Stream
     #: What the scenario's `data` gives this node alone.
     data: Any = None
+    #: The erasure code that the nodes have agreed on, for `coded-push-sum`.
+    code: Code | None = None
 
     @property
     def out_degree(self) -> int:

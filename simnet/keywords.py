@@ -6,14 +6,14 @@ from collections.abc import Iterator
 
 _SWITCHES = (
     "overwrite log trace check tune header transpose undirected redraw drop-unvalued "
-    "largest-component loss-from-strength"
+    "largest-component loss-from-strength reliable"
 ).split()
 #: After these, any word that is not part of the sentence is the option's value.
 _NAMING = "engine protocol graph-format node-labels strength repeats".split()
 _OTHERS = (
     "graph graph-argument values data target metric schedule out rounds range budget columns sheet "
     "encoding value-column value-sheet node-column min-strength loss burst-start set protocols "
-    "graphs trials workers scheduler vary gif"
+    "graphs trials workers scheduler vary gif data-bits iterations deadline"
 ).split()
 _SENTENCE = "and or to out if in is needs one with it".split()
 _KEYWORDS = {"metric": "metrics", "graph-argument": "graph_arguments", "set": "parameters"}

@@ -10,6 +10,7 @@ from simnet.analysis.balanced_weights import (
     balanced_weights,
     least_rounds,
 )
+from simnet.analysis.code_limits import code_limits
 from simnet.engines.links import faults_in
 from simnet.network.network import Floats
 from simnet.observers.outcome import Outcome
@@ -39,9 +40,22 @@ def rounds_text(rounds: int) -> str:
 
 def other_protocol(setup: Setup) -> str:
     """One that averages on any graph, over links such as these."""
-    if changes_in(setup.scenario) and not faults_in(setup.scenario):
-        return "--protocol push-sum"
-    return f"--protocol {'running-sum' if faults_in(setup.scenario) else 'delta-push-sum'}"
+    scenario = setup.scenario
+    if changes_in(scenario):
+        return f"--protocol {'running-sum' if faults_in(scenario) else 'push-sum'}"
+    is_lossy = faults_in(scenario) and not scenario.reliable
+    return f"--protocol {'coded-push-sum' if is_lossy else 'delta-push-sum'}"
+
+
+def _cures_for_loss(setup: Setup) -> str:
+    survivor = "real-balance" if "balance" in setup.protocol_name else "running-sum"
+    if changes_in(setup.scenario):
+        return f"--protocol {survivor} survives lost frames."
+    if survivor == "running-sum" and setup.size is None:
+        survivor = "coded-push-sum (few bits) or --protocol running-sum"
+    return (
+        f"--reliable gives its lossless result, later; --protocol {survivor} survives lost frames."
+    )
 
 
 def _tune_or(setup: Setup, other: str) -> str:
@@ -67,17 +81,14 @@ def weight_advice(setup: Setup, weights: Floats | None) -> list[str]:
         ]
     ratio, parameters = float(weights.max()), setup.parameters
     needed = least_rounds(ratio, parameters.hold, parameters.balance_bits)
-    if needed <= setup.scenario.rounds or setup.scenario.rounds == 0:
+    steps, unit = setup.horizon, "iterations" if setup.scenario.reliable else "rounds"
+    if needed <= steps or steps == 0:
         return []
-    if (
-        ratio > setup.scenario.rounds
-        and needed == MOST_ROUNDS
-        and issubclass(setup.protocol, Consensus)
-    ):
+    if ratio > steps and needed == MOST_ROUNDS and issubclass(setup.protocol, Consensus):
         remedy = f"{other_protocol(setup)}; no setting can lift them that far"
     return [
-        f"The weights cannot balance in {setup.scenario.rounds:,} rounds: the largest must reach "
-        f"R = {ratio:.3g}, which takes at least {rounds_text(needed)} rounds. Use {remedy}."
+        f"The weights cannot balance in {steps:,} {unit}: the largest must reach "
+        f"R = {ratio:.3g}, which takes at least {rounds_text(needed)} {unit}. Use {remedy}."
     ]
 
 
@@ -98,7 +109,7 @@ def estimate_advice(setup: Setup) -> dict[str, str]:
             f"The range is {width / np.ptp(values):.0f} times as wide as the values' spread, and "
             "the quantizer's noise grows with its width. Narrow --range."
         )
-    degree, rounds = int(network.out_degrees.max()), setup.scenario.rounds
+    degree, rounds = int(network.out_degrees.max()), setup.horizon
     if parameters.alpha(0) * degree > _LARGEST_FIRST_STEP:
         advice["alpha"] = (
             f"α starts at {parameters.alpha(0):g}, which is too large for nodes with {degree} "
@@ -115,16 +126,22 @@ def protocol_advice(setup: Setup) -> list[str]:
     name, network, advice = setup.protocol_name, setup.network, []
     faults = faults_in(setup.scenario)
     flips = [fault for fault in faults if fault in ("flip", "corrupt")]
-    if flips and name in BUILT_IN:
+    if limits := code_limits(setup):
+        advice += limits.advice
+    if setup.code:
+        advice += [
+            f"The erasure code mends lost frames, not inverted bits; with {', '.join(flips)} "
+            "expect a wrong result, since one such bit can spoil all that follow."
+        ] * bool(flips)
+    elif flips and name in BUILT_IN:
         advice.append(
             f"{name} assumes that no bit is inverted; with {', '.join(flips)} expect a wrong "
             "result. No built-in protocol survives that."
         )
     elif faults and name in _NEED_SOUND_LINKS:
-        survivor = "real-balance" if "balance" in name else "running-sum"
         advice.append(
             f"{name} assumes that every frame arrives intact; with {', '.join(faults)} expect a "
-            f"wrong result. --protocol {survivor} survives lost frames."
+            f"wrong result. {_cures_for_loss(setup)}"
         )
     elif name in BUILT_IN and _has_dead_link(setup.scenario):
         advice.append(
@@ -196,7 +213,11 @@ def advice_for_run(setup: Setup) -> list[str]:
             if weights is not None or setup.network.node_count <= 1500:
                 advice += weight_advice(setup, weights)
         advice += estimate_advice(setup).values()
-    return [f"Warning: {text}" for text in advice + protocol_advice(setup)]
+    warnings = [f"Warning: {text}" for text in advice + protocol_advice(setup)]
+    limits = code_limits(setup)
+    if limits is None or limits.advice or limits.delivery == 1:
+        return warnings
+    return [f"{limits} The least budget that serves is {limits.least_budget}.", *warnings]
 
 
 def verdict_on(setup: Setup, outcome: Outcome) -> list[str]:

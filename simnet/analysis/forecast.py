@@ -7,9 +7,10 @@ import numpy as np
 
 from simnet.analysis import advice
 from simnet.analysis.balanced_weights import balanced_weights, least_rounds
+from simnet.analysis.code_limits import code_limits, too_few_rounds
 from simnet.analysis.tuning import tuned
-from simnet.engines.links import own_settings
 from simnet.network.repairs import disconnection, largest_component
+from simnet.scenario.link_settings import own_settings
 from simnet.scenario.protocols import BUILT_IN
 from simnet.scenario.resolved import Setup
 
@@ -38,6 +39,9 @@ class Forecast:
     #: What was looked at: "convergence" for the paper's protocols, "assumptions" for the other
     #: built-in ones, and only the "network" for a user's.
     scope: str = "convergence"
+    #: Of the erasure code, if one is used: budget, data_bits, memory, weakest_link, delivery,
+    #: keeps_up, least_budget and min_strength.
+    code: dict[str, Any] | None = None
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -69,7 +73,8 @@ def forecast_for(setup: Setup) -> Forecast:
         forecast.advice = [problem[0].upper() + problem[1:], *(note[9:] for note in misread)]
         return forecast
 
-    own_settings(setup)  # refuses what the run would, such as strengths that are no probabilities
+    # This refuses what the run would, such as strengths that are no probabilities.
+    own_settings(setup.scenario, network)
     setup = tuned(setup)
     weights = balanced_weights(network)
     if weights is not None:
@@ -90,5 +95,7 @@ def forecast_for(setup: Setup) -> Forecast:
     forecast.advice = [note[9].upper() + note[10:] for note in warnings]
     if not setup.is_tuned:
         forecast.advice += [*advice.weight_advice(setup, weights), *unsuitable.values()]
-    forecast.advice += advice.protocol_advice(setup)
+    forecast.advice += advice.protocol_advice(setup) + too_few_rounds(setup)
+    if limits := code_limits(setup):
+        forecast.code = {key: value for key, value in vars(limits).items() if key != "advice"}
     return forecast

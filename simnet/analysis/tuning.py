@@ -51,7 +51,7 @@ def tuned(setup: Setup) -> Setup:
     names = ("origin", "hold", "alpha_scale", "alpha_offset") if has_estimates else ("hold",)
     free = [name for name in names if getattr(setup.parameters, name) == getattr(defaults, name)]
     size = setup.network.link_count + 2 * setup.network.node_count
-    rounds = max(1, min(setup.scenario.rounds, _LINK_ROUNDS_PER_PILOT // size))
+    rounds = max(1, min(setup.horizon, _LINK_ROUNDS_PER_PILOT // size))
     blind = replace(setup, scenario=Scenario(), given_values=None, runs_on=False)
     values = _pilot_values(blind)
 
@@ -73,18 +73,15 @@ def tuned(setup: Setup) -> Setup:
         ", ".join(f"{name}={getattr(best, name)}" for name in free) or "nothing was left to pick"
     )
     notes = [f"Tuned from the graph, the range and the rounds: {picked}."]
-    if rounds < setup.scenario.rounds:
+    if rounds < setup.horizon:
         notes.append(f"Tuning's pilot runs were cut to {rounds:,} rounds, to keep them short.")
-    is_out_of_reach = (
-        weights is None or weights.max() > setup.scenario.rounds * 2**best.balance_bits
-    )
+    is_out_of_reach = weights is None or weights.max() > setup.horizon * 2**best.balance_bits
     if setup.network.link_count and (
         is_out_of_reach or (has_estimates and error_with(best) > _USELESS_MSE)
     ):
         other = ("" if has_estimates else "--protocol real-balance, or ") + other_protocol(setup)
         notes.append(
-            f"Warning: no setting serves on this graph in {setup.scenario.rounds:,} rounds. "
-            f"Use {other}."
+            f"Warning: no setting serves on this graph in {setup.horizon:,} rounds. Use {other}."
         )
     return replace(setup, parameters=best, notes=(*setup.notes, *notes), is_tuned=True)
 
@@ -121,7 +118,7 @@ def _pilot(setup: Setup, values: Floats, rounds: int) -> float:
 
 def _first_guess(setup: Setup, weights: Floats | None) -> Choice:
     """A hold that reaches R in a few halvings, and an α that no node overshoots with."""
-    rounds = max(setup.scenario.rounds, 1)
+    rounds = max(setup.horizon, 1)
     reached = np.minimum(np.ones(setup.network.node_count) if weights is None else weights, rounds)
     flows = np.maximum(reached * setup.network.out_degrees, 1)
     scale = 2 / np.median(flows)

@@ -74,6 +74,7 @@ def compare(
     """Count the rounds until each protocol's error first falls below `tolerance` (default 1e-4).
 
     `protocols` is a list, or a mapping such as {"3 bits": ("consensus", {"value_bits": 3})}.
+    Beside its parameters, a variant may have its own `reliable`, `budget` and `data_bits`.
     A parameter, and `tune`, apply to the protocols that have them. Trials run all their rounds, to
     find the one from which the error stays below, unless `stay` is false.
     The rest is as for `sweep`.

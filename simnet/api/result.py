@@ -38,7 +38,7 @@ class Result:
 
     @property
     def stop(self) -> str:
-        """Why it ended: "rounds", "tolerance", "finished", "interrupted" or "error"."""
+        """Why: "rounds", "tolerance", "finished", "iterations", "interrupted" or "error"."""
         return self._run.stop
 
     @property
@@ -72,6 +72,11 @@ class Result:
     @property
     def rounds(self) -> int:
         return self._run.outcome.rounds
+
+    @property
+    def iterations(self) -> int | None:
+        """Under `reliable`, the least that any node has done."""
+        return self._run.outcome.iterations
 
     @property
     def average(self) -> Any:

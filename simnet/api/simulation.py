@@ -13,7 +13,7 @@ from simnet.analysis.proof_counter import ProofCounter, proof_counter
 from simnet.api.result import Result
 from simnet.api.running import setup_for
 from simnet.engines.fast_engine import refuse_if
-from simnet.engines.watched_engine import WatchedEngine, state_of
+from simnet.engines.watched_engine import WatchedEngine
 from simnet.errors import InputError
 from simnet.observers.finished_run import FinishedRun
 
@@ -53,20 +53,22 @@ class Simulation:
 
     @property
     def has_finished(self) -> bool:
-        """Whether every node has called `finish`, after which there are no more rounds."""
-        return self._engine.stop == "finished"
+        """Whether every node has called `finish` or done its `iterations`. No round follows."""
+        return self._engine.stop in ("finished", "iterations")
 
     def node(self, label: Hashable) -> dict[str, Any]:
         """A copy of the state that the node's protocol declares."""
         text = self._labels.get(label, str(label))
         self._setup.network.require_node(text)
-        return state_of(self._engine.nodes[text])
+        return self._engine.state_of(text)
 
     def proof_counter(self) -> ProofCounter:
         """The paper's U(k) now, for `balance`, `consensus` and their subclasses."""
         setup, network = self._setup, self._setup.network
         if not issubclass(setup.protocol, Balance):
             raise InputError(f"{setup.protocol_name} has no U(k); use balance or consensus")
+        if setup.scenario.reliable:
+            raise InputError("U(k) needs all nodes in one iteration; leave --reliable out")
         degrees = dict(zip(network.labels, network.out_degrees.tolist(), strict=True))
         counter = proof_counter(
             self._engine.states, degrees, gamma(self.round, setup.parameters.hold)
@@ -104,5 +106,5 @@ class Simulation:
         """The run so far. Stepping can go on afterwards."""
         scenario = self._setup.scenario.replace(rounds=self.round, tolerance=None)
         setup = self._setup.with_scenario(scenario)
-        stop = "finished" if self.has_finished else "rounds"
+        stop = (self.has_finished and self._engine.stop) or "rounds"
         return Result(FinishedRun.of(setup, self._engine.outcome(), stop))

@@ -93,5 +93,6 @@ def main(arguments: list[str] | None = None) -> None:
             print_error(str(error))
             sys.exit(2)
         except simnet.ProtocolError as error:
+            print_notes(getattr(error, "__notes__", []))
             print_error(str(error))
             sys.exit(1)

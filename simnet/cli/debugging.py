@@ -147,9 +147,11 @@ def _print_difference(found: "simnet.Difference", names: tuple[Path, Path]) -> N
         say(contrast_text(*next(contrasts(*values, key))))
     if found.unlike:
         say(f"The records have different {' and '.join(found.unlike)}.", "bold")
-    if found.first is None:
+    if not (found or found.frames_compared):
+        say("The final estimates and weights are the same.", "bold")
+    elif found.first is None and found.frames_compared:
         say(f"All {found.frames_compared:,} frames compared are the same.", "bold")
-    else:
+    elif found.first:
         place = found.first[0] or found.first[1] or {}
         say(
             f"They part in round {place['round']}, on link {place['src']} → {place['dst']}:", "bold"

@@ -86,6 +86,11 @@ _PANELS: dict[str, dict[str, tuple[Any, str, str]]] = {
         "drop": (list[str], "SRC,DST,K", "Lose one frame."),
         "corrupt": (list[str], "SRC,DST,K,BIT", "Invert one bit of one frame; the first is bit 0."),
     },
+    "Erasure code": {
+        "reliable": (bool, "", "Run the protocol inside the code: its lossless bits, later."),
+        "iterations": (int, "K", "With --reliable, stop once every node has done K steps."),
+        "data_bits": (int, "R", "Of the budget; the rest is parity. Default: to suit the loss."),
+    },
     "Reading files": {
         "graph_format": (str, "NAME", "edges, matrix, or a format's name. Default: detected."),
         "columns": (str, "SRC,DST[,STRENGTH]", "An edge list's columns, by name or number."),
@@ -112,7 +117,7 @@ _EVENT_FIELDS = {
 def _declare(panel: str, key: str, kind: Any, placeholder: str, about: str) -> inspect.Parameter:
     flag = "--" + key.replace("_", "-")
     option = typer.Option(
-        f"{flag}/--no-header" if key == "header" else flag,
+        f"{flag}/--no-{key}" if key in ("header", "reliable") else flag,
         metavar=placeholder or None,
         help=about,
         rich_help_panel=panel,

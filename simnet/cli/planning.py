@@ -46,7 +46,7 @@ def check(source: Source = None, json: Json = False, **settings: Any) -> None:
     for name, suits in (("range", forecast.range_suits), ("α", forecast.alpha_suits)):
         if suits is not None:
             rows.append((name, "suits" if suits else "does not suit"))
-    print_table(None, rows)
+    print_table(None, rows + (_code_rows(forecast.code) if forecast.code else []))
     say("")
     for line in forecast.advice:
         say(line, "yellow")
@@ -55,6 +55,17 @@ def check(source: Source = None, json: Json = False, **settings: Any) -> None:
     elif not forecast.advice:
         say(f"No obstacle found for {forecast.rounds:,} rounds.", "green")
     raise typer.Exit(0 if forecast.strongly_connected else 1)
+
+
+def _code_rows(code: dict[str, Any]) -> list[tuple[str, str]]:
+    budget, data_bits, share = code["budget"], code["data_bits"], code["delivery"]
+    verdict = "yes" if code["keeps_up"] else "no"
+    return [
+        ("erasure code", f"B = {budget} bits a frame, of which R = {data_bits} for data"),
+        ("weakest link", f"{' → '.join(code['weakest_link'])}, which delivers q = {share:.3g}"),
+        ("keeps up", f"{verdict}: B·q = {budget * share:.3g}, against R = {data_bits}"),
+        ("least budget", str(code["least_budget"] or "none serves")),
+    ]
 
 
 @with_scenario_options

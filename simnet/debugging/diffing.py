@@ -12,6 +12,7 @@ from simnet.debugging.contrast import contrasts, frame_contrasts
 from simnet.debugging.frames import log_path
 from simnet.debugging.log_file import Entry, read_entries
 from simnet.inputs.exact import damaged
+from simnet.observers.finished_run import FinishedRun
 from simnet.records.folder import RecordPath
 from simnet.records.reading import read_record, read_summary
 from simnet.scenario.model import FREE_KEYS
@@ -34,7 +35,7 @@ class Difference:
     #: for vectors, the distance between them.
     estimates: dict[str, float] = field(default_factory=dict)
     weights_differing: int = 0
-    #: Which of "graphs", "values", "data" and "numbers of rounds" differ.
+    #: Which of "graphs", "values", "data" and "numbers of rounds" (or of iterations) differ.
     unlike: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     #: What differs in the `first` frame, field by field and with every digit.
@@ -93,7 +94,11 @@ def diff(first: RecordPath, second: RecordPath) -> Difference:
     """Compare two logged records over the rounds that both have."""
     found = Difference()
     records, logs = (first, second), [_Log(record, found.notes) for record in (first, second)]
-    while (earliest := min(log.next_round for log in logs)) < math.inf:
+    codes = [log.summary and log.summary.get("data_bits") for log in logs]
+    is_comparable = not all(log.summary for log in logs) or codes.count(None) != 1
+    if not is_comparable:
+        found.notes.append("Only one record has the erasure code, so no frames were compared.")
+    while is_comparable and (earliest := min(log.next_round for log in logs)) < math.inf:
         k = int(earliest)
         ours, theirs = (log.take(k) for log in logs)
         if shorter := [name for name, log in zip(records, logs, strict=True) if not log.reaches(k)]:
@@ -150,8 +155,9 @@ def _compare_results(found: Difference, *records: RecordPath) -> None:
         found.unlike.append("values")
     if any(contrasts(ours.data, theirs.data)):
         found.unlike.append("data")
-    if ours.outcome.rounds != theirs.outcome.rounds:
-        found.unlike.append("numbers of rounds")
+    if _steps(ours) != _steps(theirs):
+        is_hosted = ours.scenario.reliable or theirs.scenario.reliable
+        found.unlike.append(f"numbers of {'iterations' if is_hosted else 'rounds'}")
     else:
         before, after = (run.by_node(run.outcome.estimates) for run in (ours, theirs))
         for node, estimate in before.items():
@@ -164,6 +170,10 @@ def _compare_results(found: Difference, *records: RecordPath) -> None:
                     )
         weights, others = ours.weights_by_link(), theirs.weights_by_link()
         found.weights_differing = sum(_differ(w, others.get(k, w)) for k, w in weights.items())
+
+
+def _steps(run: FinishedRun) -> int:
+    return run.outcome.rounds if run.outcome.iterations is None else run.outcome.iterations
 
 
 def _differ(first: Any, second: Any) -> bool:

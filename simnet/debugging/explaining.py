@@ -11,6 +11,7 @@ import orjson
 
 from agents.invariants import Round
 from agents.node import blame
+from agents.protocol import Protocol
 from channels.medium import Transit
 from simnet.debugging.contrast import contrasts
 from simnet.debugging.frames import read_log
@@ -61,7 +62,7 @@ def step_with_workings(
 
     def ask(_: list[Transit]) -> None:
         for label in labels:
-            node = engine.nodes[label]
+            node = engine.hosts.get(label) or engine.nodes[label]
             try:
                 workings[label] = (
                     list(node.explain_send(k)),
@@ -76,7 +77,8 @@ def step_with_workings(
     finally:
         engine.medium.taps.remove(ask)
     for label, (_, update) in workings.items():
-        if not update:  # the protocol gives no formulas, so say what changed
+        has_none = type(engine.nodes[label]).explain_receive is Protocol.explain_receive
+        if has_none or not update:  # the protocol gives no formulas, so say what changed
             update += changes(step.before[label], step.after[label])
     return step, workings
 

@@ -19,6 +19,7 @@ from simnet.errors import InputError
 from simnet.network.network import Floats
 from simnet.observers.outcome import Outcome
 from simnet.observers.trajectory import Rounds, TrajectoryKeeper, is_kept
+from simnet.scenario.coding import is_coded
 from simnet.scenario.model import changes_in, delays_in
 from simnet.scenario.resolved import Setup
 
@@ -34,6 +35,8 @@ _LONGEST_DELAY = 30_000
 def obstacle(setup: Setup) -> str | None:
     """What keeps this setup from the fast engine, if anything does."""
     protocol, scenario = TWINS.get(setup.protocol, setup.protocol), setup.scenario
+    if is_coded(scenario, setup.protocol):
+        return f"the erasure code of {'--reliable' if scenario.reliable else setup.protocol_name}"
     if not issubclass(protocol, FastProtocol):
         return f"{setup.protocol_name}, which is not a simnet.FastProtocol"
     if writes(protocol, "receive"):

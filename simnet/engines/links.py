@@ -2,21 +2,17 @@
 
 from collections import defaultdict
 from functools import partial
-from typing import Any
-
-import numpy as np
 
 from channels import faults
 from channels.channel import Channel, Meter
 from channels.medium import Link
 from channels.timing import Delay, Timing
 from simnet.errors import InputError
-from simnet.network.repairs import no_strengths
-from simnet.scenario.model import LinkSettings, OnLink, Scenario, changes_in
+from simnet.scenario.link_settings import link_settings
+from simnet.scenario.model import OnLink, Scenario, changes_in
 from simnet.scenario.resolved import Setup
 from simnet.scenario.topology import Ends, link_stream, presences
 
-_PER_LINK = [name for name in LinkSettings.model_fields if name not in OnLink.model_fields]
 _CHANCES = ("loss", "flip", "burst_start")
 _FAULTS = (*_CHANCES, "loss_from_strength", "outage", "silence", "drop", "corrupt")
 
@@ -28,17 +24,12 @@ def faults_in(scenario: Scenario) -> list[str]:
     return list(dict.fromkeys(names + ["deadline"] * (scenario.deadline is not None)))
 
 
-def link_settings(setup: Setup) -> list[dict[str, Any]]:
-    """For each link, the value of each key that `LinkSettings` has."""
-    common = {name: getattr(setup.scenario, name) for name in _PER_LINK} | {"budget": setup.budget}
-    own = own_settings(setup)
-    return [common | own[ends] if ends in own else common for ends in setup.network.links]
-
-
 def build_links(setup: Setup, meter: Meter) -> list[Link]:
     scenario, scripted = setup.scenario, scripted_faults(setup)
     links, presence = [], presences(scenario, setup.network, setup.schedule)
-    for ends, settings in zip(setup.network.links, link_settings(setup), strict=True):
+    for ends, settings in zip(
+        setup.network.links, link_settings(scenario, setup.network, setup.budget), strict=True
+    ):
         stream = partial(link_stream, scenario, ends)
         jitter = stream("jitter") if settings["jitter"] else None
         timing = Timing(settings["rate"], settings["latency"], settings["jitter"], jitter)
@@ -63,37 +54,6 @@ def build_delays(setup: Setup, links: list[Link]) -> dict[Channel, Delay]:
         least, most = own.get(ends) or scenario.delay or (0, 0)
         delays[channel] = Delay(least, most, link_stream(scenario, ends, "delay"))
     return delays
-
-
-def own_settings(setup: Setup) -> dict[Ends, dict[str, Any]]:
-    """The settings in which single links differ from the scenario's."""
-    own: dict[Ends, dict[str, Any]] = defaultdict(dict)
-    if setup.scenario.loss_from_strength:
-        for ends, delivery in zip(setup.network.links, _delivery_chances(setup), strict=True):
-            own[ends]["loss"] = 1 - delivery * (1 - setup.scenario.loss)
-    for link in setup.scenario.link:
-        own[_existing(link, setup)] |= link.model_dump(include=set(_PER_LINK), exclude_none=True)
-    return own
-
-
-def _delivery_chances(setup: Setup) -> list[float]:
-    network = setup.network
-    if network.strengths is None:
-        if not network.link_count:
-            return []
-        raise no_strengths("--loss-from-strength")
-    for i in np.flatnonzero(~((network.strengths > 0) & (network.strengths <= 1)))[:1]:
-        source, target = network.links[i]
-        has = (
-            "no strength"
-            if np.isnan(network.strengths[i])
-            else f"strength {network.strengths[i]:g}"
-        )
-        raise InputError(
-            f"--loss-from-strength needs probabilities from 0 to 1, but link {source} → {target} "
-            f"has {has}; rescale the strengths (--min-strength 0 drops links that have none)"
-        )
-    return list(network.strengths.tolist())
 
 
 def scripted_faults(setup: Setup) -> dict[Ends, list[faults.Fault]]:

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from agents.balance import Balance
+from agents.coded_push_sum import CodedPushSum
 from agents.consensus import Consensus
 from agents.fast_protocol import FastProtocol
 from agents.integer_balance import IntegerBalance
 from agents.node import blame, node_process
 from agents.protocol import Local, Protocol, has_finished
+from agents.reliable import Reliable
 from channels.barrier import RoundBarrier, RoundClock
 from channels.channel import Meter, Receiver, ReceivingEnd, SendingEnd, Transmitter
 from channels.keyed import Stream
@@ -25,7 +27,10 @@ from simnet.scenario.protocols import BUILT_IN
 from simnet.scenario.resolved import Setup
 
 #: These get a plain dictionary where frames are prompt. It is quicker to make than an `Inbox`.
-_TAKE_A_DICTIONARY = [each.receive for each in (Balance, Consensus, FastProtocol, IntegerBalance)]
+_TAKE_A_DICTIONARY = [
+    each.receive
+    for each in (Balance, Consensus, FastProtocol, IntegerBalance, CodedPushSum, Reliable)
+]
 
 
 def locals_of(
@@ -36,7 +41,7 @@ def locals_of(
     values = setup.values.tolist() if setup.size is None else map(np.array, setup.values)
     for label, value, key, ends in zip(setup.network.labels, values, keys, neighbours, strict=True):
         data = setup.data and copy.deepcopy(setup.data[label])
-        yield Local(label, value, *ends, setup.range, Stream(key), data)
+        yield Local(label, value, *ends, setup.range, Stream(key), data, setup.code)
 
 
 class SimpyEngine:
@@ -56,6 +61,8 @@ class SimpyEngine:
             sending[source][target], receiving[target][source] = channel.ends()
 
         self.nodes: dict[str, Protocol] = {}
+        #: Under `reliable`, what runs each node inside the erasure code.
+        self.hosts: dict[str, Reliable] = {}
         self.receivers: dict[str, Receiver] = {}
         links_change = any(link.channel.presence for link in links)
         ends = ((tuple(receiving[label]), tuple(sending[label])) for label in setup.network.labels)
@@ -66,20 +73,24 @@ class SimpyEngine:
                 self.nodes[label] = protocol = setup.protocol(local, setup.parameters)
             except Exception as error:
                 raise blame(f"node {label}", "before round 0", error) from error
+            if setup.code and setup.scenario.reliable:
+                hosting = setup.own_layout, setup.code, setup.scenario.iterations
+                self.hosts[label] = protocol = Reliable(protocol, *hosting)
             transmitter = Transmitter(label, outs.values(), self.meter)
             self.receivers[label] = receiver = Receiver(ins.values(), self.meter)
             listen: Callable[[], Any] = (
                 receiver.receive_delayed if delays else receiver.receive_prompt
             )
-            if setup.protocol.receive in _TAKE_A_DICTIONARY and not delays:
+            if type(protocol).receive in _TAKE_A_DICTIONARY and not delays:
                 listen = receiver.receive
             self.env.process(
                 node_process(protocol, transmitter, listen, self._barrier, links_change)
             )
         self._barrier.gather()
-        self.observer = Observer(setup, self.nodes, self.medium, is_due)
+        self.observer = Observer(setup, self.nodes, self.medium, is_due, self.hosts.values())
         self._unfinished = list(self.nodes.values())
-        self._may_finish = setup.protocol_name not in BUILT_IN
+        self._last_iteration = setup.scenario.iterations
+        self._may_finish = setup.protocol_name not in BUILT_IN or bool(self.hosts)
 
     @property
     def round(self) -> int:
@@ -88,11 +99,18 @@ class SimpyEngine:
 
     @property
     def stop(self) -> str | None:
-        """Why no more rounds are wanted: "finished" or "tolerance"."""
+        """Why no more rounds are wanted: "finished", "iterations" or "tolerance"."""
         while self._unfinished and has_finished(self._unfinished[-1]):
             self._unfinished.pop()
-        if not self._unfinished:
+        least = min(self.observer.iterations, default=-1)
+        # A hosted node that lags must first come as far as the one that finished last.
+        if not self._unfinished and all(
+            host.finished_after is not None and host.finished_after <= least
+            for host in self.hosts.values()
+        ):
             return "finished"
+        if least == self._last_iteration:
+            return "iterations"
         is_met = self.tolerance is not None and self.observer.error() < self.tolerance
         return "tolerance" if is_met else None
 

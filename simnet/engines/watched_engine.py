@@ -10,8 +10,9 @@ from agents.invariants import Round
 from agents.node import ProtocolError, blame
 from agents.protocol import Inbox, Protocol
 from channels.medium import Transit
+from simnet.engines.ledger import Ledger
 from simnet.engines.simpy_engine import SimpyEngine
-from simnet.errors import some
+from simnet.errors import counted, some
 from simnet.observers.trajectory import is_kept_round
 from simnet.scenario.model import changes_in
 from simnet.scenario.resolved import Setup
@@ -61,12 +62,18 @@ class WatchedEngine(SimpyEngine):
         self.frames: list[Transit] = []
         self.states = self._states()
         self.medium.taps.append(self._keep_frames)
+        self._ledger = Ledger(setup, self.hosts, self.states) if self.hosts else None
+        self._iteration: Round | None = None
 
     def _keep_frames(self, transits: list[Transit]) -> None:
         self.frames = transits
 
+    def state_of(self, label: str) -> dict[str, Any]:
+        state = state_of(self.nodes[label])
+        return state | self.hosts[label].shown() if self.hosts else state
+
     def _states(self) -> dict[str, dict[str, Any]]:
-        return {label: state_of(node) for label, node in self.nodes.items()}
+        return {label: self.state_of(label) for label in self.nodes}
 
     def _in_flight(self) -> list[Transit]:
         return [transit for due in self.medium.waiting.values() for transit in due]
@@ -78,6 +85,9 @@ class WatchedEngine(SimpyEngine):
         self.states = self._states()
         constants = self.setup.parameters, self.setup.range
         step = Round(k, before, self.states, self.frames, *constants, (waiting, self._in_flight()))
+        self._iteration = (
+            self._ledger.after_round(self.states, self.env.now) if self._ledger else None
+        )
         if self._check and (violation := self.violation_in(step)):
             raise ProtocolError(str(violation))
         return step
@@ -90,6 +100,7 @@ class WatchedEngine(SimpyEngine):
 
     def skip_to(self, k: int, progress: Callable[[int, int], None] | None = None) -> None:
         """Go to the start of round k without watching, which is quicker."""
+        self._ledger = None  # it would have gaps
         taps, self.medium.taps = self.medium.taps, []
         while self.round < k:
             self._barrier.run_round()
@@ -99,14 +110,30 @@ class WatchedEngine(SimpyEngine):
         self.medium.taps, self.states = taps, self._states()
 
     def violation_in(self, step: Round) -> Violation | None:
-        for rule, invariant in self.setup.protocol.invariants.items():
+        """Of the latest round. A hosted protocol is held to its rules iteration by iteration."""
+        checked = self._iteration if self.hosts else step
+        for rule, invariant in self.setup.protocol.invariants.items() if checked else ():
+            assert checked is not None
             try:
-                detail = invariant(step)
+                detail = invariant(checked)
             except Exception as error:
                 raise blame(f'the invariant "{rule}"', f"in round {step.number}", error) from error
+            if detail and self.setup.code:
+                return self._under_code(Violation(step.number, rule, str(detail)), checked)
             if detail:
                 return _with_culprit(Violation(step.number, rule, str(detail)), step, self.setup)
         return None
+
+    def _under_code(self, violation: Violation, checked: Round) -> Violation:
+        """The code mends lost frames, so of all faults only a flipped bit can be to blame."""
+        when = f"in iteration {checked.number}, " if self.hosts else ""
+        flips = self.medium.mishaps["corrupted"]
+        cause = (
+            f"{counted(flips, 'frame')} so far had flipped bits, which the code cannot mend"
+            if flips
+            else "No bit has been flipped, so the links are not at fault"
+        )
+        return replace(violation, detail=f"{when}{violation.detail}. {cause}")
 
 
 def _with_culprit(violation: Violation, step: Round, setup: Setup) -> Violation:

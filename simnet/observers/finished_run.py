@@ -28,6 +28,8 @@ class FinishedRun:
     schedule: Schedule | None = None
     data: Mapping[str, Any] | None = None
     given_target: float | Floats | None = None
+    #: Of the erasure code, if there is one.
+    data_bits: int | None = None
 
     @classmethod
     def of(cls, setup: Setup, outcome: Outcome, stop: str) -> Self:
@@ -43,7 +45,10 @@ class FinishedRun:
         )
         notes = list(setup.notes)
         inputs = setup.originals, setup.schedule, setup.data, setup.given_target
-        return cls(scenario, stop, notes, name, setup.network, setup.values, outcome, *inputs)
+        data_bits = setup.code.data_bits if setup.code else None
+        return cls(
+            scenario, stop, notes, name, setup.network, setup.values, outcome, *inputs, data_bits
+        )
 
     @property
     def average(self) -> Any:
@@ -123,6 +128,8 @@ class FinishedRun:
             "drift": drift,
             "belief_gap": gap,
             "notes": list(self.notes),
+            **({} if self.data_bits is None else {"data_bits": self.data_bits}),
+            **({} if outcome.iterations is None else {"iterations": outcome.iterations}),
             **({} if self.given_target is None else {"target": _as_json(self.given_target)}),
             **(
                 {"metrics": {k: finite(v) for k, v in self.metrics.items()}} if self.metrics else {}

@@ -1,7 +1,7 @@
 """The observer of the SimPy engine. It measures imbalance from the weights, not from beliefs."""
 
 import struct
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import chain
@@ -13,6 +13,7 @@ import numpy as np
 
 from agents.node import ProtocolError
 from agents.protocol import Protocol
+from agents.reliable import Reliable
 from channels.medium import MISHAPS, Medium
 from simnet.errors import InputError, counted, shortened
 from simnet.network.network import Floats, Network, starts
@@ -52,9 +53,13 @@ class Observer:
         nodes: Mapping[str, Protocol],
         medium: Medium,
         is_due: Callable[[int], bool],
+        hosts: Iterable[Reliable],
     ) -> None:
         """`is_due` tells the rounds at which metrics are wanted."""
         self._setup, self._nodes, self._medium = setup, nodes, medium
+        self._hosts = list(hosts)
+        #: Under `reliable`, how many each node has done.
+        self.iterations: list[int] = []
         self._estimating, self._believing, self._weighing = (
             list(nodes.values()) if any(hasattr(node, name) for node in nodes.values()) else []
             for name in ("estimate", "balance", "weights")
@@ -137,6 +142,8 @@ class Observer:
             raise ProtocolError(self._unreadable()) from error
         self.round += 1
         self._readings.append(reading)
+        if self._hosts:
+            self.iterations = [host.iteration for host in self._hosts]
         if medium.mishaps:
             self._mishaps = dict(medium.mishaps)
         if len(self._readings) >= self._batch:
@@ -228,4 +235,6 @@ class Observer:
             trajectory=trajectory,
             traces=self._keeper.traces(),
             mishaps={fate: self._mishaps.get(fate, 0) for fate in MISHAPS},
+            iterations=min(self.iterations, default=None),
+            most_iterations=max(self.iterations, default=None),
         )

@@ -22,6 +22,9 @@ class Outcome:
     trajectory: Trajectory
     traces: Traces
     mishaps: Mapping[str, int]
+    #: Under `reliable`, the least that any node has done, and the most, which no record keeps.
+    iterations: int | None = None
+    most_iterations: int | None = None
 
 
 def finite(value: float | None) -> float | None:

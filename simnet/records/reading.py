@@ -34,7 +34,7 @@ class Document(BaseModel):
 class _Summary(Document):
     protocol: str
     rounds: NonNegativeInt
-    stop: Literal["rounds", "tolerance", "finished", "interrupted", "error"]
+    stop: Literal["rounds", "tolerance", "finished", "iterations", "interrupted", "error"]
     estimates: dict[str, float | list[float | None] | None] | None
     frames: NonNegativeInt
     time: float | None
@@ -43,6 +43,8 @@ class _Summary(Document):
     corrupted: NonNegativeInt
     notes: list[str]
     metrics: dict[str, float | None] = {}
+    data_bits: NonNegativeInt | None = None
+    iterations: NonNegativeInt | None = None
 
 
 def read_document(path: Path, shape: type[Document]) -> dict[str, Any]:
@@ -109,11 +111,12 @@ def read_record(record: RecordPath) -> FinishedRun:
         trajectory=Trajectory(path.rounds, imbalance, mse, bits.astype(np.int64), metrics),
         traces=Traces(traced_nodes(network.node_count), traces.rounds, traced),
         mishaps={fate: summary[fate] for fate in MISHAPS},
+        iterations=summary.get("iterations"),
     )
     stop, notes, protocol = summary["stop"], summary["notes"], summary["protocol"]
     data = read_data(folder / files.DATA) if scenario.data else None
     if names_function(scenario.target):
         raise damaged(folder / files.SCENARIO, "its target is not a number")
     target = None if scenario.target is None else as_target(scenario.target)
-    inputs = scenario.schedule, data, target
+    inputs = scenario.schedule, data, target, summary.get("data_bits")
     return FinishedRun(scenario, stop, notes, protocol, network, values, outcome, {}, *inputs)

@@ -9,6 +9,7 @@ _MOST_NODES = 12
 _ENDINGS = {
     "tolerance": ", stopped at the tolerance",
     "finished": ", until every node had finished",
+    "iterations": ", until every node had done its iterations",
     "interrupted": ", interrupted",
     "error": ", stopped by an error",
 }
@@ -45,6 +46,11 @@ def _figure_rows(run: FinishedRun) -> list[tuple[str, str]]:
     rows += [(name, f"{last:.4g} (from {first[name]:.4g})") for name, last in run.metrics.items()]
     seconds = "" if summary["time"] is None else f", in {summary['time']:,.6g} simulated seconds"
     rows.append(("sent", f"{summary['frames']:,} frames, {summary['bits']:,} bits{seconds}"))
+    if run.data_bits is not None:
+        rows.append(("code", f"{run.data_bits} of each frame's {run.scenario.budget} bits as data"))
+    if (done := run.outcome.iterations) is not None:
+        pace = f", at {run.outcome.rounds / done:.3g} rounds each" if done else ""
+        rows.append(("iterations", f"{done:,}{pace}"))
     if mishaps := [f"{n:,} {fate}" for fate, n in run.outcome.mishaps.items() if n]:
         rows.append(("faults", ", ".join(mishaps)))
         if summary["drift"] is not None:

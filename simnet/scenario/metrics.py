@@ -12,7 +12,7 @@ from simnet.scenario.functions import Function, function_in, names_function
 _TAKEN = frozenset(
     "round imbalance mse bits setting graph_index trial nodes links rounds_run error finished "
     "estimates protocol metric frame_bits trials reached failed rounds diverged "
-    "stayed stays_from last_error".split()
+    "stayed stays_from last_error iterations_done".split()
 )
 
 

@@ -162,6 +162,9 @@ class Scenario(_Strict):
     budget: Count | None = None
     #: In a record, the budget that simnet filled in, or 0 if the user gave one.
     default_budget: Count | None = None
+    reliable: bool = False
+    data_bits: Annotated[Count, Field(ge=1)] | None = None
+    iterations: Count | None = None
     rate: Rate | None = None
     latency: Seconds = 0.001
     jitter: Seconds = 0.0

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import ConfigDict, PydanticSchemaGenerationError, TypeAdapter, ValidationError
 
 from agents.balance import Balance
+from agents.coded_push_sum import CodedPushSum
 from agents.consensus import Consensus
 from agents.delta_push_sum import DeltaPushSum
 from agents.dithered import Dithered
@@ -25,6 +26,7 @@ BUILT_IN: dict[str, type[Protocol]] = {
     "balance": Balance,
     "consensus": Consensus,
     "delta-push-sum": DeltaPushSum,
+    "coded-push-sum": CodedPushSum,
     "real-balance": RealBalance,
     "integer-balance": IntegerBalance,
     "push-sum": PushSum,

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from agents.coded_links import layout_of
+from agents.erasure_code import Code
 from agents.protocol import Protocol, size_of
 from channels.frame import Layout
 from channels.keyed import Keys, key_of, keys_in_trials, keys_of, mix, uniforms
@@ -17,6 +19,7 @@ from simnet.inputs.node_data import checked_data
 from simnet.inputs.reading import Hints
 from simnet.inputs.values import by_text, read_values
 from simnet.network.network import Floats, Network
+from simnet.scenario.coding import code_for, is_coded
 from simnet.scenario.functions import Function, as_target, by_label, by_node_or_in_order, calling
 from simnet.scenario.model import Scenario, given_budget
 from simnet.scenario.topology import Schedule
@@ -52,7 +55,24 @@ class Setup:
         return replace(self, scenario=scenario)
 
     @cached_property
+    def code(self) -> Code | None:
+        if not is_coded(self.scenario, self.protocol):
+            return None
+        return code_for(self.scenario, self.network, self.own_layout.bit_count)
+
+    @property
     def layout(self) -> Layout:
+        """Of the frames that cross the links."""
+        return self.own_layout if self.code is None else layout_of(self.code)
+
+    @property
+    def horizon(self) -> int:
+        """The most steps that the protocol itself can take."""
+        iterations = self.scenario.iterations
+        return self.scenario.rounds if iterations is None else iterations
+
+    @cached_property
+    def own_layout(self) -> Layout:
         try:
             return self.protocol.layout_for(self.parameters, self.size)
         except Exception as error:

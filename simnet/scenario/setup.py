@@ -12,6 +12,7 @@ from simnet.inputs.node_data import read_data
 from simnet.inputs.values import by_text, read_values
 from simnet.network import repairs
 from simnet.network.network import Floats, Network
+from simnet.scenario.coding import refuse_misuse_of_code
 from simnet.scenario.functions import as_target, by_label, function_in
 from simnet.scenario.metrics import metric_functions
 from simnet.scenario.model import Scenario, given_budget
@@ -27,6 +28,7 @@ def resolve(scenario: Scenario, *, connected: bool = True, draws: bool = True) -
     """
     name, protocol = find_protocol(scenario.protocol)
     parameters = make_parameters(name, protocol, scenario.parameters)
+    refuse_misuse_of_code(scenario, name, protocol)
     found = {
         key: function_in(getattr(scenario, key), f"--{key}") for key in ("values", "data", "target")
     }
@@ -121,6 +123,11 @@ def _refuse_small_budgets(setup: Setup) -> None:
     }
     for whose, budget in budgets.items():
         if budget is not None and budget < needed:
+            if setup.code:
+                raise InputError(
+                    f"{whose} is {counted(budget, 'bit')} but the erasure code sends {needed} on "
+                    f"every link; pass --budget {budget}, or raise the link's"
+                )
             raise InputError(
                 f"{whose} is {counted(budget, 'bit')} but {setup.protocol_name} sends {needed} on "
                 f"each link in a round; raise --budget to {needed}, or leave it out"

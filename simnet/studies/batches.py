@@ -74,6 +74,7 @@ def _run_in_simpy(setup: Setup, marks: Rounds, figures: Figures, row: int, heed:
     at_marks = np.searchsorted(path.round, np.minimum(marks, engine.round))
     figures.curves[row] = [column[at_marks] for column in list(path.columns().values())[1:]]
     figures.count("rounds_run")[row] = engine.round
+    figures.count("iterations")[row] = min(engine.observer.iterations, default=-1)
     if engine.stop == "finished":
         figures.count("finished")[row] = engine.round
     if setup.runs_on:

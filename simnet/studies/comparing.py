@@ -1,6 +1,6 @@
 """Comparisons: several protocols on the same graphs, values and faults."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from agents.coded_push_sum import CodedPushSum
+from agents.protocol import Protocol
 from simnet.analysis.advice import TUNABLE, protocol_advice
 from simnet.claims import Contents
 from simnet.engines.driving import Progress
@@ -23,6 +25,7 @@ from simnet.studies.scheduling import Study
 from simnet.studies.store import BatchStore
 
 _DEFAULT_TOLERANCE = 1e-4
+_CODE_KEYS = ("reliable", "budget", "data_bits", "iterations")
 _TABLE, _CURVES, _PLOTS = "comparison.csv", "curves.csv", ("comparison.png", "comparison.pdf")
 
 
@@ -103,12 +106,35 @@ def plan_comparison(
         )
     labels = told_apart([each[0] or name for each, name in zip(variants, names, strict=True)])
     bare, planned = base.model_copy(update={"parameters": {}}), []
-    for label, (_, named, own), protocol in zip(labels, variants, classes, strict=True):
+    codings = _codings(base, [own for _, _, own in variants], classes)
+    for label, (_, named, own), protocol, coding in zip(
+        labels, variants, classes, codings, strict=True
+    ):
+        own = {
+            key: value
+            for key, value in own.items()
+            if key not in _CODE_KEYS or key in parameter_names(protocol)
+        }
         shared = {k: v for k, v in base.parameters.items() if k in parameter_names(protocol)}
         tune = base.tune and protocol in TUNABLE
-        scenario = bare.replace(protocol=named, parameters=shared | dict(own), tune=tune)
+        scenario = bare.replace(protocol=named, parameters=shared | own, tune=tune, **coding)
         planned.append(prepare(scenario, {"protocol": label}, check=check, runs_on=stay))
     return planned
+
+
+def _codings(
+    base: Scenario, owns: list[Mapping[str, Any]], protocols: Sequence[type[Protocol]]
+) -> list[dict[str, Any]]:
+    """Each variant's keys of the erasure code. Beside coded ones, others keep their own frames."""
+    codings, are_coded = [], []
+    for own, protocol in zip(owns, protocols, strict=True):
+        has_code = issubclass(protocol, CodedPushSum)
+        coding = {"reliable": False, "iterations": None} if has_code and base.reliable else {}
+        coding |= {k: own[k] for k in _CODE_KEYS if k in own and k not in parameter_names(protocol)}
+        codings.append(coding)
+        are_coded.append(has_code or coding.get("reliable", base.reliable))
+    unset = dict.fromkeys(("budget", "data_bits", "iterations") if any(are_coded) else ())
+    return [c if is_coded else unset | c for c, is_coded in zip(codings, are_coded, strict=True)]
 
 
 def _add(

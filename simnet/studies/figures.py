@@ -19,7 +19,15 @@ _MARKS = (10, 11, 13, 14, 16, 18, 20, 22, 25, 28, 32, 35, 40, 45, 50, 56, 63, 70
 
 #: The whole numbers kept of each trial, and what each is until it is known. "stays" is the round
 #: from which the error stays below the tolerance.
-COUNTS = {"nodes": 0, "links": 0, "rounds_run": 0, "finished": -1, "stays": -1, "graphs_drawn": 1}
+COUNTS = {
+    "nodes": 0,
+    "links": 0,
+    "rounds_run": 0,
+    "finished": -1,
+    "stays": -1,
+    "graphs_drawn": 1,
+    "iterations": -1,
+}
 
 
 @lru_cache

@@ -37,6 +37,11 @@ _SET_BY_THE_SWEEP = {
     "parameters",
     "metrics",
 }
+#: Version 0.1 lacked these keys, so a protocol's parameter of the same name comes first.
+_LATER_KEYS = frozenset(
+    "graph_arguments redraw schedule strength repeats undirected node_column data target delay "
+    "link_up default_budget reliable data_bits iterations positions".split()
+)
 
 
 @dataclass(frozen=True)
@@ -118,12 +123,13 @@ def plan(base: Scenario, choices: dict[str, list[Any]], check: bool) -> list[Set
 
 def _vary(base: Scenario, varied: dict[str, Any]) -> Scenario:
     """A key is the scenario's, or else an argument of its generator, or else a parameter."""
-    keys = set(Scenario.model_fields) - _SET_BY_THE_SWEEP
+    protocol = find_protocol(varied.get("protocol", base.protocol))[1]
+    parameters = parameter_names(protocol)
+    keys = set(Scenario.model_fields) - _SET_BY_THE_SWEEP - _LATER_KEYS.intersection(parameters)
     own = {key: value for key, value in varied.items() if key in keys}
     scenario = base.replace(**own, parameters=base.parameters)
     name, arguments = parse_generator(scenario.graph) if is_generator(scenario.graph) else ("", {})
     generator_keys = [*arguments, *["spread"] * (name == "geometric")]
-    parameters = parameter_names(find_protocol(scenario.protocol)[1])
     family_keys, takes_any = family_arguments(scenario.graph)
     for key, value in varied.items():
         is_free = takes_any and key not in parameters

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from simnet.errors import counted
 from simnet.network.network import Floats
 from simnet.studies.figures import Figures, marked_rounds
 from simnet.studies.plan import Setting
@@ -107,7 +108,9 @@ def curve_rows(setting: Setting, figures: Figures) -> list[Row]:
     return _rows(varied_columns(setting.varied, CURVE_COLUMNS), columns)
 
 
-def trial_rows(index: int, setting: Setting, figures: Figures, trials: int) -> list[Row]:
+def trial_rows(
+    index: int, setting: Setting, figures: Figures, trials: int, *, with_iterations: bool = False
+) -> list[Row]:
     nodes, links, rounds, finished, *_ = figures.counts.T
     last = figures.with_infinities()[:, :, -1].T
     imbalance, mse, _, *metrics = _cells(last, np.isnan(last))
@@ -121,9 +124,21 @@ def trial_rows(index: int, setting: Setting, figures: Figures, trials: int) -> l
         *(_cells(finished, finished < 0), *metrics),
     )
     names = *TRIAL_COLUMNS, "finished", *setting.first.metrics
-    return _rows(
-        varied_columns(setting.varied, TRIAL_COLUMNS), dict(zip(names, cells, strict=True))
-    )
+    columns = dict(zip(names, cells, strict=True))
+    if with_iterations:
+        columns["iterations_done"] = _cells(done := figures.count("iterations"), done < 0)
+    return _rows(varied_columns(setting.varied, TRIAL_COLUMNS), columns)
+
+
+def short_trial_notes(setting: Setting, figures: Figures, whose: str) -> list[str]:
+    """Of trials whose rounds ran out before their iterations were done."""
+    scenario, done = setting.scenario, figures.count("iterations")
+    is_short = (done >= 0) & (done < (scenario.iterations or 0)) & (figures.count("finished") < 0)
+    short = int((is_short & (figures.count("rounds_run") == scenario.rounds)).sum())
+    return [
+        f"Warning: in {whose}, the rounds of {counted(short, 'trial')} ran out before "
+        f"iteration {scenario.iterations}; raise --rounds."
+    ] * bool(short)
 
 
 def redraw_notes(figures: Figures, trials: int, opening: str) -> list[str]:

@@ -175,7 +175,7 @@ def _gather(
     tables = SweepTables(
         [s.varied for s in planned], [], [], _opening_notes(planned), None, protocols
     )
-    worse = []
+    worse, is_hosted = [], any(setting.scenario.reliable for setting in planned)
     for index, setting in enumerate(planned):
         figures = store.gather(index, study.graphs)
         curves = results.curve_rows(setting, figures)
@@ -188,8 +188,11 @@ def _gather(
                 + remedy_for_growing_error(setting.first)
             )
         worse += redraw_notes(figures, study.trials, f"In setting {index}, drew")
+        worse += results.short_trial_notes(setting, figures, f"setting {index}")
         tables.curves += curves
-        tables.trials += results.trial_rows(index, setting, figures, study.trials)
+        tables.trials += results.trial_rows(
+            index, setting, figures, study.trials, with_iterations=is_hosted
+        )
         for name in (name for name in sampled if name.setting == index):
             checks[str(name)] = figures.digest(name.graph * study.trials + name.trial)
     tables.notes += worse + _closing_notes(tables)

@@ -55,7 +55,7 @@ def replayed(
     engine.skip_to(first, progress)
     while True:
         moment = Moment(engine.round, engine.states, engine.meter.bits)
-        if issubclass(setup.protocol, Balance):
+        if issubclass(setup.protocol, Balance) and not engine.hosts:
             moment.gamma = gamma(engine.round, setup.parameters.hold)
             moment.counter = proof_counter(moment.states, degrees, moment.gamma)
         if engine.round > last or engine.stop:

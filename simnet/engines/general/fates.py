@@ -14,8 +14,9 @@ from channels.timing import Timing
 from simnet.engines.general import draws
 from simnet.engines.general.draws import ABSENT, LATE, LOST, Cells, Fates
 from simnet.engines.general.frames import frame_rows
-from simnet.engines.links import link_settings, scripted_faults
+from simnet.engines.links import scripted_faults
 from simnet.network.network import Floats
+from simnet.scenario.link_settings import link_settings
 from simnet.scenario.resolved import Setup
 from simnet.scenario.topology import link_keys
 
@@ -27,7 +28,7 @@ class LinkPlan:
 
     def __init__(self, setup: Setup) -> None:
         self.scenario, order = setup.scenario, setup.network.by_target.tolist()
-        by_source = link_settings(setup)
+        by_source = link_settings(setup.scenario, setup.network, setup.budget)
         self.links = [setup.network.links[i] for i in order]
         settings = [by_source[i] for i in order]
 

@@ -1,0 +1,126 @@
+"""The erasure code on a node's links: its frames, and its workings in words."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from functools import cache, lru_cache
+from typing import Self
+
+from bitarray.util import ba2int, int2ba
+
+from agents.erasure_code import BacklogError, Code, Decoder, Encoder, Mended, masks
+from channels.frame import Frame, Layout
+
+_WIDEST_FIELD, _MOST_LISTED = 64, 6
+
+
+@cache
+def layout_of(code: Code) -> Layout:
+    widths = {"data": code.data_bits, "parity": code.parity_bits}
+    return Layout(**{name: n if n <= _WIDEST_FIELD else (1, n) for name, n in widths.items() if n})
+
+
+@lru_cache(1024)
+def frame_of(layout: Layout, bits: int) -> Frame:
+    return Frame(layout, int2ba(bits, layout.bit_count, endian="big"))
+
+
+class CodedSender:
+    def __init__(self, code: Code) -> None:
+        self._encoder, self._layout = Encoder(code), layout_of(code)
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin._encoder = copy.copy(self._encoder)
+        return twin
+
+    def frame_for(self, data: int) -> Frame:
+        encoder = self._encoder
+        return frame_of(self._layout, data << encoder.code.parity_bits | encoder.parities_for(data))
+
+
+class CodedReceiver:
+    """A decoder for each in-link of one node."""
+
+    def __init__(self, code: Code, label: str, sources: Iterable[str]) -> None:
+        self._code, self._label = code, label
+        self._has_two_numbers = code.parity_bits > 0 and not layout_of(code).has_arrays
+        self.decoders = {source: Decoder(code) for source in sources}
+
+    @property
+    def backlog(self) -> dict[str, int]:
+        return {source: n for source, decoder in self.decoders.items() if (n := decoder.backlog)}
+
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.decoders = {source: decoder.copy() for source, decoder in self.decoders.items()}
+        return twin
+
+    def decode(self, inbox: Mapping[str, Frame]) -> list[tuple[int, int]]:
+        """For each in-link, the bits that this round releases, and their number."""
+        released = []
+        for source, decoder in self.decoders.items():
+            try:
+                if (frame := inbox.get(source)) is None:
+                    released.append(decoder.hear(None))
+                elif self._has_two_numbers:
+                    released.append(decoder.hear(frame.data, frame.parity))
+                else:
+                    parts = divmod(ba2int(frame.bits), 1 << self._code.parity_bits)
+                    released.append(decoder.hear(*parts))
+            except BacklogError:
+                raise BacklogError(
+                    f"link {source} → {self._label} still lacks data bit {decoder.released:,}, and "
+                    f"its backlog has passed the code's memory of {self._code.memory:,} bits. "
+                    "Raise --budget, lower --data-bits or drop the link; `simnet check` says "
+                    "what would serve"
+                ) from None
+        return released
+
+    def workings(self, inbox: Mapping[str, Frame]) -> list[str]:
+        """What the round just decoded lost and mended, and what is still lacking."""
+        lines, width = [], self._code.data_bits
+        for source, decoder in self.decoders.items():
+            told = []
+            if source not in inbox:
+                first = (decoder.round - 1) * width
+                told.append(f"no frame, so it misses {_bits(range(first, first + width))}")
+            told += [self._how(mended) for mended in decoder.mended[:_MOST_LISTED]]
+            if more := decoder.mended[_MOST_LISTED:]:
+                told.append(f"{_bits([each.index for each in more])} follow likewise")
+            if decoder.backlog and (source in inbox or decoder.backlog > width):
+                held = decoder.equation_count
+                told.append(
+                    f"still lacks {_bits(decoder.missing())}, "
+                    f"and holds {held:,} equation{'s' * (held != 1)} for them"
+                )
+            lines += [f"from {source}: {text}" for text in told]
+        return lines
+
+    def _how(self, mended: Mended) -> str:
+        k, b, others = mended.source
+        added = f" and {others:,} earlier equation{'s' * (others != 1)}" if others else ""
+        return (
+            f"recovers data bit {mended.index:,} = {mended.bit} from the equation of round {k:,}"
+            f"{added}: {_equation(self._code, k, b)}"
+        )
+
+
+def why_parities(code: Code, k: int) -> list[str]:
+    lines = [_equation(code, k, b) for b in range(min(code.parity_bits, 2))]
+    return lines + [f"and so on, to parity {code.parity_bits - 1}"] * (code.parity_bits > 2)
+
+
+def _equation(code: Code, k: int, b: int) -> str:
+    name, sent = "parity" if code.parity_bits == 1 else f"parity {b}", k * code.data_bits
+    mask = masks(code, k)[b] & (1 << min(sent, code.memory)) - 1
+    terms, rest = list[str](), mask
+    while rest and len(terms) < _MOST_LISTED:
+        terms.append(f"bit {sent - (rest & -rest).bit_length():,}")
+        rest &= rest - 1
+    terms += [f"{rest.bit_count():,} older"] * bool(rest)
+    return f"{name} = {' ⊕ '.join(terms) or '0, as it covers no bit yet'}"
+
+
+def _bits(indices: list[int] | range) -> str:
+    shown, more = ", ".join(map(str, indices[:_MOST_LISTED])), len(indices) - _MOST_LISTED
+    return f"data bit{'s' * (len(indices) > 1)} {shown}" + f" and {more:,} more" * (more > 0)
