@@ -64,9 +64,12 @@ def blame(who: str, when: str, error: BaseException) -> ProtocolError:
             for frame, line in traceback.walk_tb(error.__traceback__)
         ]
         path, line, function = next(call for call in reversed(calls) if call[0].parent != medium)
-        failure = ProtocolError(
-            f"{who} raised {type(error).__name__} {when}: {error} "
-            f"({path.name}, line {line}, in {function})"
+        # Those two pack what the protocol returned, after its own lines have run.
+        is_ours = path.parent == Path(__file__).parent and path.stem in (
+            "fast_protocol",
+            "reliable",
         )
+        place = "" if is_ours else f" ({path.name}, line {line}, in {function})"
+        failure = ProtocolError(f"{who} raised {type(error).__name__} {when}: {error}{place}")
     failure.__cause__ = error
     return failure

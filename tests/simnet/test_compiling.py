@@ -1,7 +1,6 @@
 """Compiled code does what Python does, or leaves the trial to SimPy, or is refused."""
 
 import math
-import random
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +18,7 @@ class Counter(simnet.FastProtocol):
 
     def start(self):
         self.estimate, self.count, self.row = self.node.value, 1, np.zeros(3)
+        self.wholes, self.mixed = np.zeros(1, np.int64), 0
 
     def send(self, k):
         return 1
@@ -71,6 +71,13 @@ class Oddities(Counter):
         elif which == 17:
             self.row = np.ones(5)
             self.estimate = len(self.row)
+        elif which == 20:
+            self.wholes[0] = 1e19 + zero
+        elif which == 21:
+            self.mixed = 2**60 + 1 + zero
+            self.estimate = self.mixed % 2
+        elif which == 22:
+            self.mixed = 0.5
         elif which == 18:
             self.estimate = max(math.nan + zero, 1.0)
         elif which == 19:
@@ -83,12 +90,12 @@ def both(protocol, **settings):
     return (simnet.sweep("ring:3", engine=engine, **options) for engine in ("fast", "simpy"))
 
 
-@pytest.mark.parametrize("which", range(20))
+@pytest.mark.parametrize("which", range(22))
 def test_an_error_or_a_large_number_is_just_as_in_simpy(which):
     fast, slow = both(Oddities, parameters={"which": which})
     assert repr((fast.trials, fast.curves)) == repr((slow.trials, slow.curves))
-    assert (0 < len(slow.failures) < 6) == (which < 10)
-    assert any("ran in SimPy" in note for note in fast.notes) == (10 <= which < 18)
+    assert (0 < len(slow.failures) < 6) == (which < 10 or which == 20)
+    assert any("ran in SimPy" in note for note in fast.notes) == (10 <= which < 18 or which == 21)
 
 
 def test_one_run_fails_with_simpys_words_and_leaves_its_record():
@@ -130,13 +137,19 @@ class Adds(Counter):
         self.estimate = self.node.random.uniform(k, size=50).sum()
 
 
-class Guesses(Counter):
+class Shares(Counter):
+    def start(self):
+        Counter.start(self)
+        self.old = np.zeros(3)
+
     def update(self, k):
-        if k == 37:
-            self.estimate = random.random()
+        if k == 36:
+            self.old = self.row
+        self.row += 1.0
+        self.estimate = self.old[0] * (k > 36)
 
 
-@pytest.mark.parametrize(("protocol", "when"), [(Adds, "0"), (Guesses, "37")])
+@pytest.mark.parametrize(("protocol", "when"), [(Adds, "0"), (Shares, "37")])
 def test_a_protocol_that_computes_otherwise_is_stopped(protocol, when):
     words = rf"after round {when}, node \d has estimate = .* in Python, and .*engine='simpy'"
     with pytest.raises(simnet.InputError, match=words):
@@ -145,7 +158,7 @@ def test_a_protocol_that_computes_otherwise_is_stopped(protocol, when):
         simnet.run("ring:3", protocol=protocol, engine="fast")
 
 
-PROGRAM = """import simnet
+PROGRAM = """import random, numpy, simnet
 
 def helper(x):
     return {helper}
@@ -182,7 +195,17 @@ class Mine(simnet.FastProtocol):
         ),
         ("self.best = 1.0", "x", "line 13: `self.best = 1.0`: self.best starts as one kind"),
         ("frame.x = 1", "x", "line 13: `frame.x = 1`: frame.x cannot be changed"),
-        ("super().hear(link, frame)", "x", "line 13"),
+        ("super().hear(link, frame)", "x", "line 13: `super().hear(link, frame)`: write Base."),
+        ("self.estimate = helper(0.5)", "round(x, 2)", "line 4: `return round(x, 2)`: round to"),
+        ("self.estimate = helper(1)", "random.random()", "line 4: `return random.random()`: its"),
+        ("helper(1)", "numpy.uint8(x) + 1", "line 4: `return numpy.uint8(x) + 1`: uint8 arith"),
+        ("a = numpy.arange(3); a += 0.5", "x", "line 13: `a = numpy.arange(3); a += 0.5`: this"),
+        (
+            "if frame.x: a = 1.0\n        self.estimate = a",
+            "x",
+            "line 13: `if frame.x: a = 1.0`: a may",
+        ),
+        ("try: helper(1)\n        except Exception: pass", "x", "line 13: `try: helper(1)`: `try`"),
         ("import os", "x", "line 13"),
     ],
 )
@@ -231,3 +254,39 @@ def test_what_the_loop_would_pass_over_is_refused():
     for protocol, words in ((Receives, "the receive method"), (Weighs, "link_state")):
         with pytest.raises(simnet.InputError, match=words):
             simnet.run("ring:3", protocol=protocol, engine="fast")
+
+
+@pytest.mark.parametrize(("side", "fact"), [("in_links", "sent_round"), ("out_links", "index")])
+def test_a_metric_sees_the_facts_of_links_as_in_simpy(side, fact):
+    class Each(Counter):
+        def send(self, k):
+            pass
+
+        def send_to(self, link, k):
+            return 1
+
+    def total(now):
+        return sum(getattr(link, fact) for links in now.state(side) for link in links.values())
+
+    case = {"protocol": Each, "link_up": 0.5, "metrics": total, "rounds": 20}
+    fast, slow = (simnet.run("complete:4", engine=e, **case) for e in ("fast", "simpy"))
+    assert len(set(slow.trajectory["total"])) > 1
+    assert_identical(fast, slow)
+    fast, slow = both(**case)
+    assert fast.trials == slow.trials
+
+
+def test_the_newest_frame_is_the_newest_that_was_sent():
+    class Sometimes(Counter):
+        hears_newest_only = True
+
+        def send(self, k):
+            if k % 3:
+                return k
+            return None
+
+        def hear(self, link, frame):
+            self.estimate += frame.x
+
+    fast, slow = both(Sometimes, delay=(0, 4))
+    assert fast.trials == slow.trials

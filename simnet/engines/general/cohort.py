@@ -264,4 +264,10 @@ class Cohort:
         if self.has(("self", name)):
             return as_array(self.storage.column(("self", name), trial))
         self.storage.write_back(self._nodes[trial], trial)  # it may be a property
+        # The loop does not keep these up. A metric that wants one fails, and SimPy takes over.
+        for node in self._nodes[trial]:
+            for link in node.in_links.values():
+                vars(link).pop("sent_round", None)
+            for link in node.out_links.values() if self.ground.plan.links_change else ():
+                vars(link).pop("index", None)
         return attribute_of(self._nodes[trial], name)

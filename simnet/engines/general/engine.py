@@ -11,6 +11,7 @@ from simnet.engines.general.cohort import Cohort, GivenUpError, Ground
 from simnet.engines.general.opening import compile_and_check
 from simnet.engines.general.storage import BALANCE, ESTIMATE, WEIGHT
 from simnet.engines.simpy_engine import SimpyEngine
+from simnet.errors import InputError
 from simnet.network.network import Floats
 from simnet.notices import announce
 from simnet.observers.metering import Metering
@@ -74,7 +75,10 @@ class GeneralEngine:
         elif is_news and cohort.is_below_tolerance(cohort.look()[0])[0]:
             self._stop = "tolerance"
         if self._setup.metrics and is_kept_round(self.round):
-            self._metering.take(self.round)
+            try:
+                self._metering.take(self.round)
+            except InputError:  # it may want what only SimPy keeps, and if not it fails there too
+                self._slow = SimpyEngine(self._setup)
 
     def advance(self, rounds: int) -> None:
         """Run up to this many rounds."""

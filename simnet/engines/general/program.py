@@ -3,6 +3,7 @@
 import linecache
 import re
 import threading
+import traceback
 import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -82,16 +83,26 @@ def _compile(shapes: dict[Place, Shape], fields: list[Field]) -> Program:
     protocol: Any = shapes["self",]
     classes = [shape for shape in shapes.values() if isinstance(shape, type)]
     frame: dict[Place, Shape] = {("frame", field.name): _leaf_of(field) for field in fields}
+    once_whole = {place for place, shape in shapes.items() if shape == Leaf("i")}
     while True:
         translate, methods = Translator(), {}
         whole = shapes | frame | {("frame",): object}
         records = {root: Record(root, whole, translate) for root in {*_RECORDS["hear"], "out_link"}}
+        for record in records.values():
+            record.once_whole = once_whole
         for name in methods_of(protocol):
             function, own = function_of(protocol, name), [records[root] for root in _RECORDS[name]]
             assert function is not None
             arguments = [record.view for record in own] + [types.int64] * (
                 name not in ("hear", "tally")
             )
+            if (
+                not 0
+                <= function.__code__.co_argcount - len(arguments)
+                <= len(function.__defaults__ or ())
+            ):
+                wanted = ", ".join([*_RECORDS[name], "k"][: len(arguments)]).replace("out_", "")
+                raise TypeError(f"{name} must be written as {name}({wanted})")
             dispatcher = translate(function)
             callee: Any = types.Dispatcher(dispatcher)
             called = callee.get_call_type(dispatcher.typingctx, arguments, {})
@@ -115,6 +126,13 @@ def _cause(error: Exception, reach: Reach) -> str:
     reason = next((line for line in lines if not _PREAMBLE.match(line) and line.strip("-")), "")
     if call := re.search(r">>> (.*)", text):
         reason = f"Numba has no {call[1]}"
+    if isinstance(error, AttributeError) and "'args'" in reason:  # a slip in Numba's own message
+        reason = "this array cannot be changed in place: it is not the node's, or holds integers"
+        scopes = (frame.f_locals for frame, _ in traceback.walk_tb(error.__traceback__))
+        places = [at for scope in scopes if (at := getattr(scope.get("self"), "loc", None))]
+        text = "".join(f'File "{at.filename}", line {at.line}\n' for at in reversed(places))
+    if "name 'super'" in reason:
+        reason = "write Base.method(self, …) in place of super()"
     reason = shortened(reason.rstrip(".:") or type(error).__name__, 160)
     for place in re.finditer(r'File "([^"]+)", line (\d+)|(?:at|from) (\S+) \((\d+)\)', text):
         file, line = filter(None, place.groups())

@@ -13,12 +13,21 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, compiler, compiler_machinery, errors, lowering, typed_passes
+from numba.core import (
+    cgutils,
+    compiler,
+    compiler_machinery,
+    errors,
+    lowering,
+    typed_passes,
+    untyped_passes,
+)
 from numba.core import ir as numba_ir
 from numba.core.typing import templates
 from numba.np.numpy_support import as_dtype
 
 from simnet.engines.compiling import UNWRAPPED
+from simnet.engines.general.refusals import Vetting, refuse_call, refuse_narrow
 from simnet.engines.general.survey import Leaf, is_followed, members_of, names_in, outer_values
 from simnet.engines.general.views import View, is_constant
 
@@ -68,6 +77,7 @@ class _Lower(lowering.Lower):
     def lower_binop(self, resty: Any, expr: Any, op: Any) -> Any:
         builder, operands = self.builder, (expr.lhs, expr.rhs)
         gives = self.fndesc.calltypes[expr].return_type
+        refuse_narrow([self.typeof(operand.name) for operand in operands], expr.loc)
         if op is operator.pow and gives == types.float64:
             return self.context.cast(builder, self._power(*operands), gives, resty)
         if gives == types.int64:
@@ -98,6 +108,7 @@ class _Lower(lowering.Lower):
         builder, gives = self.builder, self.fndesc.calltypes[expr].return_type
         called, kinds = self.typeof(expr.func.name), [self.typeof(a.name) for a in expr.args]
         function = getattr(called, "typing_key", None)
+        refuse_call(function, kinds, bool(expr.kws), expr.loc)
         if not (kinds and all(isinstance(kind, _SCALARS) for kind in kinds)) or expr.kws:
             return super().lower_call(resty, expr)
         if function in _ROUNDING and gives == types.int64 and isinstance(kinds[0], types.Float):
@@ -121,8 +132,17 @@ class _Lower(lowering.Lower):
     def lower_inst(self, inst: Any) -> None:
         if isinstance(inst, numba_ir.SetAttr) and isinstance(self.typeof(inst.target.name), View):
             self._assign(inst)
-        else:
-            super().lower_inst(inst)
+            return
+        if isinstance(inst, numba_ir.SetItem | numba_ir.StaticSetItem):
+            self._require_item_to_fit(inst)
+        super().lower_inst(inst)
+
+    def _require_item_to_fit(self, inst: Any) -> None:
+        item = getattr(self.typeof(inst.target.name), "dtype", None)
+        if isinstance(item, types.Integer) and isinstance(self.typeof(inst.value.name), _SCALARS):
+            real = self._as(types.float64, inst.value)
+            self._require(self.builder.fcmp_ordered(">=", real, _REAL(item.minval)))
+            self._require(self.builder.fcmp_ordered("<", real, _REAL(item.maxval + 1)))
 
     def _assign(self, inst: Any) -> None:
         view, given = self.typeof(inst.target.name), types.unliteral(self.typeof(inst.value.name))
@@ -142,6 +162,9 @@ class _Lower(lowering.Lower):
             return
         context, builder, kind = self.context, self.builder, record.type_at(place)
         pointer = record.pointer(context, builder, self.loadvar(inst.target.name), place)
+        if kind == types.float64 and (given == types.int64 or place in record.once_whole):
+            # Python may hold an integer here, with more digits than a real has.
+            self._require(self._is_below(self._as(kind, inst.value), 2.0**53))
         if not wider.ndim:
             builder.store(self._as(kind, inst.value), pointer)
             return
@@ -227,6 +250,7 @@ class _Compiler(compiler.CompilerBase):
         pipeline = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
         swapped = {typed_passes.NativeLowering: _Lowering}
         pipeline.passes = [(swapped.get(step, step), text) for step, text in pipeline.passes]
+        pipeline.add_pass_after(Vetting, untyped_passes.FixupArgs)
         pipeline.finalize()
         return [pipeline]
 

@@ -36,6 +36,8 @@ class Record:
         self.leaves = {p: shape for p, shape in self.shapes.items() if isinstance(shape, Leaf)}
         #: Leaves that the code turns out to give wider values than they start with.
         self.widened: dict[Place, Leaf] = {}
+        #: Those that start as integers, and that an earlier attempt has widened to reals.
+        self.once_whole: set[Place] = set()
         self.view = View(self, (root,))
 
     def type_at(self, place: Place) -> Any:
