@@ -71,8 +71,7 @@ class CodedReceiver:
                 raise BacklogError(
                     f"link {source} → {self._label} still lacks data bit {decoder.released:,}, and "
                     f"its backlog has passed the code's memory of {self._code.memory:,} bits. "
-                    "Raise --budget, lower --data-bits or drop the link; `simnet check` says "
-                    "what would serve"
+                    "Raise --budget or drop the link; `simnet check` says what would serve"
                 ) from None
         return released
 

@@ -3,7 +3,16 @@
 import sys
 from importlib import import_module
 
-NAMES = ("simpy_engine", "fast_engine", "any_protocol", "vectors", "scale", "verifying", "loading")
+NAMES = (
+    "simpy_engine",
+    "fast_engine",
+    "any_protocol",
+    "vectors",
+    "coding",
+    "scale",
+    "verifying",
+    "loading",
+)
 
 missed = 0
 for name in sys.argv[1:] or NAMES:

@@ -69,17 +69,17 @@ def view(
 def lessons(
     number: Annotated[str | None, typer.Argument(metavar="N", help="The lesson to open.")] = None,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write all five here, or just lesson N.")
+        Path | None, typer.Option(metavar="DIR", help="Write them all here, or just lesson N.")
     ] = None,
     no_open: NoOpen = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """List the five guided lessons, open one, or write them all for a class."""
+    """List the guided lessons, open one, or write them all for a class."""
     about = {name: text for name, text in simnet.scenarios().items() if name.startswith("lesson-")}
     if number is None and out is None:
         print_table(("lesson", "about"), [(name[7:], text) for name, text in about.items()])
         print_notes(
-            ["Open one with: simnet lessons 1. Write all five with: simnet lessons --out DIR"]
+            ["Open one with: simnet lessons 1. Write them all with: simnet lessons --out DIR"]
         )
         return
     names = [name for name in about if number in (None, name, name[7:])]
