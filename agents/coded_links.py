@@ -109,6 +109,7 @@ def why_parities(code: Code, k: int) -> list[str]:
     return lines + [f"and so on, to parity {code.parity_bits - 1}"] * (code.parity_bits > 2)
 
 
+@lru_cache(4096)
 def _equation(code: Code, k: int, b: int) -> str:
     name, sent = "parity" if code.parity_bits == 1 else f"parity {b}", k * code.data_bits
     mask = masks(code, k)[b] & (1 << min(sent, code.memory)) - 1

@@ -9,6 +9,7 @@ In every round:
 """
 
 from collections.abc import Iterable, Mapping
+from operator import attrgetter
 from typing import NoReturn
 
 from channels.errors import BudgetError, ChannelError, DirectionError
@@ -196,6 +197,9 @@ class Receiver:
 
     def peek(self) -> Inbox:
         """What is waiting, for an observer. Nothing is taken out."""
+        if not any(map(attrgetter("arrivals"), self._channels)):
+            frames = {c.source: c.frame for c in self._channels if c.frame is not None}
+            return Inbox.prompt(frames, self._meter.round)
         arrivals = []
         for channel in self._channels:
             arrivals += channel.arrivals

@@ -13,7 +13,7 @@ _NAMING = "engine protocol graph-format node-labels strength repeats".split()
 _OTHERS = (
     "graph graph-argument values data target metric schedule out rounds range budget columns sheet "
     "encoding value-column value-sheet node-column min-strength loss burst-start set protocols "
-    "graphs trials workers scheduler vary gif data-bits iterations deadline"
+    "graphs trials workers scheduler vary gif data-bits iterations deadline positions"
 ).split()
 _SENTENCE = "and or to out if in is needs one with it".split()
 _KEYWORDS = {"metric": "metrics", "graph-argument": "graph_arguments", "set": "parameters"}

@@ -204,11 +204,12 @@ def _has_dead_link(scenario: Scenario) -> bool:
     )
 
 
-def advice_for_run(setup: Setup) -> list[str]:
+def advice_for_run(setup: Setup, *, heeds_rounds: bool = True) -> list[str]:
     """The forecast's advice, without slow solves. A tuned setup already has tuning's notes."""
     advice = []
     if not setup.is_tuned:
-        if issubclass(setup.protocol, Balance) and setup.network.link_count <= _CHEAP_LINKS:
+        is_cheap = setup.network.link_count <= _CHEAP_LINKS
+        if issubclass(setup.protocol, Balance) and is_cheap and heeds_rounds:
             weights = balanced_weights(setup.network, thorough=False)
             if weights is not None or setup.network.node_count <= 1500:
                 advice += weight_advice(setup, weights)

@@ -24,14 +24,15 @@ def view(
     """The page for a run record, a `Result`, or anything that `run` takes.
 
     `rounds` is the first and last round to show, or how many from the start. A record of outside
-    code is shown from its log alone, unless `protocol` names the code.
+    code is shown from its log alone, unless `protocol` names the code. Of the other settings, a
+    finished run takes only `positions`.
     """
     is_record = isinstance(source, str | os.PathLike) and (results_in(source) / SUMMARY).is_file()
     if not (is_record or isinstance(source, Result)):
         show = show_setup(setup_for(source, settings | {"engine": "simpy"}), rounds, progress)
         show.inputs.append(source)
         return Page(show)
-    if settings.keys() - {"protocol"}:
+    if settings.keys() - {"protocol", "positions"}:
         raise InputError("a finished run is shown as it was; to change it, `simnet run` it first")
     if is_record:
         return Page(show_record(results_in(source), rounds, progress, **settings))

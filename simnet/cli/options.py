@@ -36,6 +36,7 @@ _PANELS: dict[str, dict[str, tuple[Any, str, str]]] = {
             "geometric:N,RADIUS, grid:R,C, torus:R,C, exponential:N or star:N.",
         ),
         "values": (str, "FILE", "A file or FILE.py:function. Default: uniform on the range."),
+        "positions": (str, "FILE", "Where to draw nodes: x and y, or longitude and latitude."),
         "undirected": (bool, "", "Take each link as two, one each way."),
         "min_strength": (float, "X", "Drop links weaker than this."),
         "drop_unvalued": (bool, "", "Drop nodes whose value is absent, empty or NA."),

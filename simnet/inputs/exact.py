@@ -12,6 +12,7 @@ from typing import Any
 from simnet.errors import InputError
 from simnet.inputs.cells import unguarded
 from simnet.inputs.reading import Listing
+from simnet.network.network import Places
 
 EXACT_SUFFIX = ".exact.csv"
 
@@ -50,5 +51,13 @@ def read_exact_values(path: Path) -> dict[str, Any]:
         if "value[0]" in next(rows, []):
             return {unguarded(label): list(map(float, cells)) for label, *cells in rows}
         return {unguarded(label): float(value) for label, value in rows}
+    except (OSError, ValueError, csv.Error) as error:
+        raise damaged(path, error) from None
+
+
+def read_exact_places(path: Path) -> Places:
+    try:
+        rows = islice(exact_rows(path), 1, None)
+        return {unguarded(label): (float(x), float(y)) for label, x, y in rows if x or y}
     except (OSError, ValueError, csv.Error) as error:
         raise damaged(path, error) from None

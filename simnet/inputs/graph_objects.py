@@ -12,6 +12,7 @@ import numpy as np
 from simnet import limits
 from simnet.errors import InputError, counted, shortened, some
 from simnet.inputs.cells import is_missing, number
+from simnet.inputs.places import places_in
 from simnet.inputs.reading import Hints, Listing
 from simnet.inputs.strengths import Field, Measure, choose_strengths, ignored_phrase, worth_reading
 from simnet.network.labels import text_labels
@@ -86,13 +87,14 @@ def listing_by_name(
     listing = listing_of(kind, (name for name, _ in nodes), edges, hints, how)
     if undeclared := listing.labels[len({name for name, _ in nodes}) :]:
         how.append(f"added the undeclared nodes {some(undeclared, 3)}")
-    wanted = hints.node_labels
+    wanted, listing.places = hints.node_labels, places_in(nodes)
     for attribute in usual if wanted is None else [wanted] * (wanted != "id"):
         named = {name: str(data[attribute]) for name, data in nodes if data.get(attribute)}
         labels = [named.get(name, name) for name in listing.labels]
         if named and len(set(labels)) == len(labels):
             how.append(f"nodes named by {attribute!r}")
             listing.labels = labels
+            listing.places = {named.get(name, name): at for name, at in listing.places.items()}
             return listing
         if wanted:
             raise InputError(f"the nodes have no distinct {wanted!r}; pass --node-labels id")
@@ -105,7 +107,9 @@ def listing_by_name(
 def from_networkx(graph: Any, hints: Hints, how: list[str]) -> Listing:
     is_directed = graph.is_directed()
     edges = ((source, target, data, is_directed) for source, target, data in graph.edges(data=True))
-    return replace(listing_of("a NetworkX graph", graph, edges, hints, how), has_own_order=True)
+    listing = listing_of("a NetworkX graph", graph, edges, hints, how)
+    places = places_in(zip(listing.labels, graph.nodes.values(), strict=True))
+    return replace(listing, has_own_order=True, places=places)
 
 
 def from_rows(rows: Sequence[Any], hints: Hints, how: list[str]) -> Listing:

@@ -68,7 +68,7 @@ def read_graph(graph: Any, hints: Hints, notes: list[str]) -> ReadGraph:
     two_way = (np.asarray(listing.two_way, bool) | hints.undirected) & (sources != targets)
     links = both_ways(sources, targets, listing.strengths, two_way)
     tidied = tidy(listing.labels, *links, hints.repeats or "max")
-    network = tidied.network
+    network = tidied.network.placed(listing.places)
     limits.refuse_large_network(network.node_count, network.link_count, name)
 
     edges = int(two_way.sum())

@@ -20,7 +20,7 @@ class _Numeral(str):
     __repr__ = str.__str__
 
 
-def _parse(text: str, path: Path) -> Any:
+def parse_json(text: str, path: Path) -> Any:
     def no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for key, value in pairs:
@@ -52,7 +52,7 @@ def _label(value: Any) -> str:
 
 
 def read_json_graph(text: str, path: Path, hints: Hints, how: list[str]) -> Listing:
-    data = _parse(text, path)
+    data = parse_json(text, path)
     with refusing_damage(path, 'node-link JSON, with "nodes" and "links" or "edges"'):
         if isinstance(data, list) and all(isinstance(row, list) for row in data):
             if {len(row) for row in data} - {2} or len(data) == 2:
@@ -107,7 +107,7 @@ def _naming_key(nodes: list[dict[str, Any]], ends: set[Any]) -> str | None:
 
 def json_table(text: str, path: Path, how: list[str], labels: set[str]) -> Table:
     """{"a": 1}, {"a": {"temperature": 1}}, [["a", 1]] or [{"node": "a", "value": 1}] as rows."""
-    data = _parse(text, path)
+    data = parse_json(text, path)
     if isinstance(data, dict) and isinstance(data.get("values"), dict | list):
         data = data["values"]
     with refusing_damage(path, 'a JSON table of values, such as {"a": 0.5}'):

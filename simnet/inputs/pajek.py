@@ -18,6 +18,7 @@ class _Reader:
     def __init__(self) -> None:
         self.section = "network"
         self.labels: list[str] = []
+        self.drawn: dict[int, dict[str, str]] = {}
         self.edges: list[Edge] = []
         self.cells = 0  # of the matrix being read
         self.skipped: dict[str, None] = {}
@@ -54,6 +55,7 @@ class _Reader:
             place, found = int(self.vertex(words[0])) - 1, _VERTEX.match(line)
             if found and (label := found[1] or found[2]):
                 self.labels[place] = label.replace('\\"', '"')
+                self.drawn[place] = dict(zip("xy", line[found.end() :].split(), strict=False))
         elif self.section in _LINK_SECTIONS:
             self.edges += self.links(words)
         elif self.section == "network":
@@ -107,7 +109,10 @@ def read_pajek(text: str, path: Path, hints: Hints, how: list[str]) -> Listing:
         )
     if reader.skipped:
         how.append(f"skipped the sections {', '.join(reader.skipped)}")
-    nodes = [(str(i), {"label": label}) for i, label in enumerate(reader.labels, 1)]
+    nodes = [
+        (str(i + 1), {"label": label, "graphics": reader.drawn.get(i)})
+        for i, label in enumerate(reader.labels)
+    ]
     return listing_by_name(
         "Pajek", nodes, with_default_weight(reader.edges, how), ("label",), hints, how
     )

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from simnet import limits
 from simnet.errors import InputError, shortened
+from simnet.network.network import Places
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Listing:
     has_own_order: bool = False
     #: For a graph given in Python, the node that each label stands for.
     originals: Mapping[str, Hashable] = field(default_factory=dict)
+    places: Places = field(default_factory=dict)
 
 
 @contextlib.contextmanager

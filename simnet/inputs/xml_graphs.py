@@ -50,13 +50,15 @@ def _graphml(root: Element, graph: Element, hints: Hints, how: list[str]) -> Lis
         if key.get("for", "all") in ("edge", "all") and key.findtext("default")
     }
 
-    def data_of(element: Element) -> dict[str, str]:
-        found = {}
+    def data_of(element: Element) -> dict[str, Any]:
+        found: dict[str, Any] = {}
         for data in element.findall("data"):
             key = data.get("key", "")
             shown = data.findtext(".//NodeLabel")  # where yEd keeps it
             name = "label" if shown else keys[key].get("attr.name", key) if key in keys else key
             found[name] = shown or data.text or ""
+            if (box := data.find(".//Geometry")) is not None:  # yEd's too
+                found["graphics"] = box.attrib
         return found
 
     def edges() -> Iterator[Edge]:
@@ -74,7 +76,14 @@ def _graphml(root: Element, graph: Element, hints: Hints, how: list[str]) -> Lis
 
 
 def _gexf(_: Element, graph: Element, hints: Hints, how: list[str]) -> Listing:
-    nodes = [(node.attrib["id"], node.attrib) for node in graph.iter("node")]
+    named = {a.get("id"): a.get("title") for a in graph.findall("attributes[@class='node']/*")}
+
+    def about(node: Element) -> dict[str, Any]:
+        values = {named.get(v.get("for")): v.get("value") for v in node.findall("attvalues/*")}
+        place = node.find("position")
+        return {"values": values, "position": {} if place is None else place.attrib, **node.attrib}
+
+    nodes = [(node.attrib["id"], about(node)) for node in graph.iter("node")]
     default = graph.get("defaultedgetype", "undirected")
     declared = graph.findall("attributes[@class='edge']/attribute")
     titles = {each.get("id"): each.get("title", each.get("id")) for each in declared}

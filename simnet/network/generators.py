@@ -5,7 +5,7 @@ import random
 import re
 from array import array
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import networkx as nx
@@ -14,7 +14,7 @@ import numpy as np
 from channels.keyed import key_of
 from simnet import limits
 from simnet.errors import InputError, suggestion
-from simnet.network.network import Network
+from simnet.network.network import Floats, Network
 from simnet.network.tidying import both_ways, tidy
 
 
@@ -24,6 +24,8 @@ class _LinkSink(nx.DiGraph):  # type: ignore[type-arg]
     def __init__(self) -> None:
         super().__init__()
         self.ends = array("i")
+        #: Of the nodes in turn, if the generator has them.
+        self.places: Floats | None = None
 
     def add_nodes_from(self, nodes_for_adding: Iterable[Any], **attr: Any) -> None:
         """The nodes are 0 … N − 1, and need no list."""
@@ -53,7 +55,7 @@ def _geometric(sink: Any, draws: random.Random, n: int, radius: float, spread: f
     field: Any = nx.Graph()
     field.add_nodes_from((i, {"pos": (draws.random(), draws.random())}) for i in range(n))
     reach = np.array([radius * (1 + spread * (2 * draws.random() - 1)) for _ in range(n)])
-    places = np.array([place for _, place in field.nodes(data="pos")])
+    sink.places = places = np.array([place for _, place in field.nodes(data="pos")])
     pairs = np.array(nx.geometric_edges(field, reach.max()), np.int32).reshape(-1, 2)
     distances = np.hypot(*(places[pairs[:, 0]] - places[pairs[:, 1]]).T)
     for links in (pairs, pairs[:, ::-1]):
@@ -70,14 +72,20 @@ def _add_both_ways(sink: Any, first: Any, second: Any) -> None:
         sink.ends.frombytes(np.stack(np.broadcast_arrays(*ends), -1).astype(np.int32).tobytes())
 
 
+def _in_rows(sink: Any, r: int, c: int) -> Any:
+    rows, columns = np.divmod(nodes := np.arange(r * c), c)
+    sink.places = np.column_stack((columns, r - 1 - rows)).astype(np.float64)
+    return nodes.reshape(r, c)
+
+
 def _grid(sink: Any, _: random.Random, r: int, c: int) -> None:
-    nodes = np.arange(r * c).reshape(r, c)
+    nodes = _in_rows(sink, r, c)
     _add_both_ways(sink, nodes[1:], nodes[:-1])
     _add_both_ways(sink, nodes[:, 1:], nodes[:, :-1])
 
 
 def _torus(sink: Any, _: random.Random, r: int, c: int) -> None:
-    nodes = np.arange(r * c).reshape(r, c)
+    nodes = _in_rows(sink, r, c)
     for axis in (0, 1):
         _add_both_ways(sink, nodes, np.roll(nodes, 1, axis))
 
@@ -174,6 +182,9 @@ def generate(
     )
     ends = np.asarray(sink.ends)
     labels = list(map(str, range(node_count(arguments))))
-    return tidy(
+    network = tidy(
         labels, *both_ways(ends[0::2], ends[1::2], None, np.full(len(ends) // 2, undirected))
     ).network
+    if sink.places is None:
+        return network
+    return replace(network, places=sink.places[np.fromiter(map(int, network.labels), np.intp)])

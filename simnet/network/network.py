@@ -1,6 +1,6 @@
 """A directed graph in the one order that makes results independent of how it was listed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.int32]
+#: By label, with y pointing up.
+Places = dict[str, tuple[float, float]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +29,8 @@ class Network:
     sources: Indices
     targets: Indices
     strengths: Floats | None = None
+    #: For drawing alone: each node's x and y, or NaN.
+    places: Floats | None = None
 
     @property
     def node_count(self) -> int:
@@ -90,13 +94,22 @@ class Network:
 
     def with_links(self, keep: NDArray[np.bool_]) -> "Network":
         strengths = None if self.strengths is None else self.strengths[keep]
-        return Network(self.labels, self.sources[keep], self.targets[keep], strengths)
+        return Network(self.labels, self.sources[keep], self.targets[keep], strengths, self.places)
 
     def with_nodes(self, keep: NDArray[np.bool_]) -> "Network":
         kept = self.with_links(keep[self.sources] & keep[self.targets])
         position = (np.cumsum(keep) - 1).astype(np.int32)
         labels = [label for label, stays in zip(self.labels, keep.tolist(), strict=True) if stays]
-        return Network(labels, position[kept.sources], position[kept.targets], kept.strengths)
+        places = None if self.places is None else self.places[keep]
+        return Network(
+            labels, position[kept.sources], position[kept.targets], kept.strengths, places
+        )
+
+    def placed(self, places: Places) -> "Network":
+        if not places:
+            return self
+        nowhere = np.nan, np.nan
+        return replace(self, places=np.array([places.get(label, nowhere) for label in self.labels]))
 
 
 def starts(degrees: NDArray[np.intp]) -> Indices:

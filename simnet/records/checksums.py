@@ -12,7 +12,16 @@ from pathlib import Path
 
 from simnet import disk
 from simnet.inputs.exact import damaged, exact_rows
-from simnet.records.folder import CHECKSUMS, DATA, GRAPH, SCENARIO, SUMMARY, TRAJECTORY, VALUES
+from simnet.records.folder import (
+    CHECKSUMS,
+    DATA,
+    GRAPH,
+    POSITIONS,
+    SCENARIO,
+    SUMMARY,
+    TRAJECTORY,
+    VALUES,
+)
 
 
 def _of_document(content: object) -> str:
@@ -31,7 +40,8 @@ def _checksums(folder: Path, summary: object) -> dict[str, str]:
     # A user's metrics cannot be computed again without the user's code.
     has_metrics = isinstance(summary, dict) and "metrics" in summary
     for path in (
-        folder / name for name in (SCENARIO, GRAPH, VALUES, DATA, *[TRAJECTORY] * has_metrics)
+        folder / name
+        for name in (SCENARIO, GRAPH, VALUES, DATA, POSITIONS, *[TRAJECTORY] * has_metrics)
     ):
         try:
             if path.name == SCENARIO:

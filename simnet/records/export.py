@@ -28,6 +28,8 @@ def weighted_graph(run: FinishedRun, nodes: list[Any]) -> "nx.DiGraph[Any]":
             graph, dict(zip(links, outcome.weights.tolist(), strict=True)), "weight"
         )
     columns = {"value": run.values, "estimate": outcome.estimates, "balance": outcome.balances}
+    if network.places is not None:
+        columns |= dict(zip("xy", network.places.T, strict=True))
     for name, column in columns.items():
         for key, numbers in ({} if column is None else spread_out(name, column)).items():
             nx.set_node_attributes(graph, dict(zip(nodes, numbers.tolist(), strict=True)), key)

@@ -15,7 +15,7 @@ RecordPath = str | os.PathLike[str]
 SUMMARY, SCENARIO, LOG = "summary.json", "scenario.toml", "messages.jsonl"
 GRAPH, VALUES = "graph.exact.csv", "values.exact.csv"
 TRAJECTORY, NODES, WEIGHTS, TRACES = "trajectory.csv", "nodes.csv", "weights.csv", "estimates.csv"
-DATA = "data.exact.json"
+DATA, POSITIONS = "data.exact.json", "positions.exact.csv"
 CHECKSUMS, PLOT = "checksums.json", "convergence.png"
 
 
@@ -23,7 +23,7 @@ def _is_record(folder: Path) -> bool:
     """Its inputs are written first, and then a scenario that names them."""
     if not (folder / SCENARIO).is_file():
         names = {path.name for path in RECORD.files_in(folder)}
-        return names <= {GRAPH, VALUES, DATA} or {VALUES, TRAJECTORY, TRACES} <= names
+        return names <= {GRAPH, VALUES, DATA, POSITIONS} or {VALUES, TRAJECTORY, TRACES} <= names
     text = (folder / SCENARIO).read_text("utf-8", "replace")
     return bool(re.search(rf'^values = "{VALUES}"', text, re.MULTILINE))
 
@@ -37,6 +37,7 @@ RECORD = Contents(
         GRAPH,
         VALUES,
         DATA,
+        POSITIONS,
         TRAJECTORY,
         NODES,
         WEIGHTS,
@@ -63,7 +64,13 @@ def foreign_inputs(scenario: Scenario) -> list[Any]:
 
 
 def _input_files(scenario: Scenario) -> list[str]:
-    inputs = scenario.graph, scenario.values, scenario.data, *(scenario.schedule or ())
+    inputs = (
+        scenario.graph,
+        scenario.values,
+        scenario.data,
+        scenario.positions,
+        *(scenario.schedule or ()),
+    )
     return [name for name in inputs if isinstance(name, str)]
 
 

@@ -23,6 +23,7 @@ from simnet.records.result_tables import gathered, read_tables
 from simnet.scenario.files import read_scenario
 from simnet.scenario.functions import as_target, names_function
 from simnet.scenario.model import FORMAT, Scenario, describe
+from simnet.scenario.topology import with_positions
 
 
 class Document(BaseModel):
@@ -83,7 +84,7 @@ def read_record(record: RecordPath) -> FinishedRun:
             "if its run was killed, run it again"
         )
     scenario = read_scenario(folder / files.SCENARIO)
-    network = read_network(scenario)
+    network = with_positions(read_network(scenario), scenario, {}, [])
     tables = read_tables(folder, network, summary.get("metrics", ()))
     nodes = tables[files.NODES].columns
     values, estimates, balances = (

@@ -74,7 +74,15 @@ def write_inputs(
         rows = zip(labels, *map(number_cells, columns.values()), strict=True)
         write_table(folder / files.VALUES, ("node", *columns), rows)
         keys["values"] = files.VALUES
-    return keys | ({"schedule": schedule} if schedule else {})
+    return keys | write_positions(folder, network) | ({"schedule": schedule} if schedule else {})
+
+
+def write_positions(folder: Path, network: Network) -> dict[str, Any]:
+    if network.places is None:
+        return {}
+    rows = zip(map(label_cell, network.labels), *map(number_cells, network.places.T), strict=True)
+    write_table(folder / files.POSITIONS, ("node", "x", "y"), rows)
+    return {"positions": files.POSITIONS}
 
 
 def write_data(folder: Path, data: Mapping[str, Any] | None) -> dict[str, Any]:

@@ -93,7 +93,8 @@ def read_scenario(path: Path, encoding: str | None = None) -> Scenario:
         return str(path.parent / Path(named.replace("\\", "/")).expanduser())
 
     settings |= {
-        key: placed(settings[key]) for key in {"graph", "values", "data"} & settings.keys()
+        key: placed(settings[key])
+        for key in {"graph", "positions", "values", "data"} & settings.keys()
     }
     if isinstance(settings.get("schedule"), list):
         settings["schedule"] = list(map(placed, settings["schedule"]))
@@ -126,6 +127,8 @@ def _changed(scenario: Scenario, options: dict[str, Any], varied: Collection[str
             raise InputError(
                 f"a record's target belongs to its own {key}; with others, give --target too"
             )
+    if keys & {"graph", "schedule"} and str(scenario.positions).endswith(EXACT_SUFFIX):
+        options = {"positions": None} | options  # they came with the record's own graph
     return scenario.replace(**options)
 
 

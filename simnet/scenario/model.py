@@ -136,6 +136,7 @@ class Scenario(_Strict):
     strength: Label | None = None
     repeats: Literal["max", "mean", "min", "last"] | None = None
     undirected: bool = False
+    positions: Any = None
     values: Any = None
     node_column: Label | None = None
     value_sheet: Label | None = None
@@ -233,6 +234,15 @@ class Scenario(_Strict):
             return os.fspath(given)
         return given if given is None or callable(given) else by_node_or_in_order(given)
 
+    @field_validator("positions")
+    @classmethod
+    def _positions(cls, given: Any) -> Any:
+        if isinstance(given, str | os.PathLike):
+            return os.fspath(given)
+        if given is None or isinstance(given, Mapping):
+            return given
+        raise ValueError("it must be a file, or a mapping from nodes to pairs of numbers")
+
     @field_validator("value_column")
     @classmethod
     def _value_column(cls, names: Any) -> Any:
@@ -324,7 +334,7 @@ def given_budget(scenario: Scenario) -> int | None:
 
 #: The keys that may hold a user's own objects or functions, and so are stored in ways of their own.
 FREE_KEYS = frozenset(
-    {"graph", "graph_arguments", "schedule", "values", "data", "target", "metrics"}
+    {"graph", "graph_arguments", "schedule", "positions", "values", "data", "target", "metrics"}
 )
 
 

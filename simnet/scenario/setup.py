@@ -18,7 +18,7 @@ from simnet.scenario.metrics import metric_functions
 from simnet.scenario.model import Scenario, given_budget
 from simnet.scenario.protocols import find_protocol, make_parameters
 from simnet.scenario.resolved import Setup, choose_range, data_for, drawn
-from simnet.scenario.topology import hints_in, is_drawn, topology_of, within
+from simnet.scenario.topology import hints_in, is_drawn, topology_of, with_positions, within
 
 
 def resolve(scenario: Scenario, *, connected: bool = True, draws: bool = True) -> Setup:
@@ -39,6 +39,7 @@ def resolve(scenario: Scenario, *, connected: bool = True, draws: bool = True) -
         topology = topology_of(scenario, notes)
         graph = topology.graph
         network, values = _checked_repair(graph, scenario, fixed["values"], connected, notes)
+        network = with_positions(network, scenario, graph.originals, notes)
     except InputError as error:
         for note in notes:  # how a file was read often explains what is wrong with it
             error.add_note(note)

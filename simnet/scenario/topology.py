@@ -2,7 +2,7 @@
 
 import contextlib
 import inspect
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
@@ -11,9 +11,10 @@ import numpy as np
 
 from channels.keyed import Keys, Stream, key_of, keys_in_trials
 from channels.presence import Presence
-from simnet.errors import InputError, suggestion
+from simnet.errors import InputError, counted, some, suggestion
 from simnet.inputs.exact import EXACT_SUFFIX
 from simnet.inputs.graphs import ReadGraph, is_graph, read_graph
+from simnet.inputs.place_files import read_places
 from simnet.inputs.reading import Hints
 from simnet.network.generators import generate, is_random, names_generator
 from simnet.network.network import Network
@@ -149,6 +150,10 @@ def _union(graphs: list[ReadGraph]) -> ReadGraph:
         originals |= graph.originals
     ends = np.concatenate(sources), np.concatenate(targets)
     union = tidy(labels, *ends, np.concatenate(strengths)).network
+    for network in (graph.network for graph in graphs if graph.network.places is not None):
+        assert network.places is not None
+        union = union.placed(dict(zip(network.labels, network.places.tolist(), strict=True)))
+        break
     order = next((g.order for g in graphs if g.order and len(g.order) == len(labels)), None)
     return ReadGraph(union, originals, order=order)
 
@@ -188,3 +193,25 @@ def presences(
 
 def absent_in(k: int, links: dict[Ends, Presence]) -> list[Ends]:
     return [ends for ends, presence in links.items() if not presence.is_up(k)]
+
+
+def with_positions(
+    network: Network, scenario: Scenario, originals: Mapping[str, Hashable], notes: list[str]
+) -> Network:
+    """The scenario's `positions` stand in place of any that the graph has."""
+    if (given := scenario.positions) is None:
+        return network
+    places = read_places(given, scenario.encoding, originals, [])
+    lacking = [label for label in network.labels if label not in places]
+    if isinstance(given, str) and given.endswith(EXACT_SUFFIX):
+        return network.placed(places)
+    if 2 * len(lacking) > network.node_count:
+        raise InputError(
+            f"--positions has none for {len(lacking):,} of {counted(network.node_count, 'node')}: "
+            f"{some(lacking)}. Its labels are {some([*places]) or 'none'}; make them agree"
+        )
+    if lacking:
+        notes.append(
+            f"No position for {some(lacking)}; such nodes are drawn among their neighbours."
+        )
+    return network.placed(places)

@@ -12,7 +12,7 @@ from simnet.claims import Contents, results_in
 from simnet.errors import InputError
 from simnet.inputs.cells import unguarded
 from simnet.inputs.exact import damaged
-from simnet.records.folder import DATA, GRAPH, SCENARIO, VALUES
+from simnet.records.folder import DATA, GRAPH, POSITIONS, SCENARIO, VALUES
 from simnet.records.reading import Document, read_document
 from simnet.records.tables import write_rows
 from simnet.scenario.model import FORMAT
@@ -37,7 +37,7 @@ SWEEP = Contents(
     (
         *(MANIFEST, CURVES, TRIALS, f"{PARTS}/*.npy"),
         *(f"{metric}.{kind}" for metric in METRICS for kind in _KINDS),
-        *(f"setting-[0-9]*/{name}" for name in (SCENARIO, GRAPH, VALUES, DATA)),
+        *(f"setting-[0-9]*/{name}" for name in (SCENARIO, GRAPH, VALUES, DATA, POSITIONS)),
     ),
     _is_sweep,
 )

@@ -9,7 +9,7 @@ from simnet import disk
 from simnet.inputs.node_data import read_data
 from simnet.inputs.values import by_text
 from simnet.records.folder import SCENARIO
-from simnet.records.writing import write_data, write_inputs, write_scenario
+from simnet.records.writing import write_data, write_inputs, write_positions, write_scenario
 from simnet.scenario.model import Scenario
 from simnet.scenario.outside_code import reference_to
 from simnet.scenario.resolved import Setup, data_for
@@ -59,6 +59,8 @@ def _inputs_of(setting: Setting, place: Path) -> dict[str, Any]:
         ]
     else:
         inputs["graph"] = scenario.graph
+    if scenario.positions is not None:
+        inputs |= write_positions(place, setup.network)
     if scenario.graph_arguments:
         inputs["graph_arguments"] = storable(scenario.graph_arguments)
     if isinstance(values := fixed["values"], dict):

@@ -8,7 +8,19 @@ import orjson
 from simnet.viewer.showing import Show
 
 _PAGE = Path(__file__).parent / "page"
-_SCRIPTS = ("dom", "film", "network", "charts", "inspector", "proof", "lesson", "main")
+_SCRIPTS = (
+    "dom",
+    "film",
+    "camera",
+    "colours",
+    "network",
+    "faults",
+    "charts",
+    "inspector",
+    "proof",
+    "lesson",
+    "main",
+)
 
 
 def html_of(show: Show) -> str:

@@ -3,18 +3,18 @@
 import base64
 import gzip
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import islice
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import orjson
 
 from channels.presence import Presence
 from simnet.debugging.explaining import ending_in, heard_text, value_text
-from simnet.network.network import Network
+from simnet.network.network import Floats, Network
 from simnet.observers.frame_log import bits_text, fields_text
 from simnet.observers.trajectory import traced_nodes
 from simnet.scenario.topology import Ends
@@ -65,13 +65,16 @@ class Film:
         weights, imbalance = None, math.nan
         with np.errstate(all="ignore"):
             if "weights" in states[0]:
-                weights = [
-                    number_in(moment.states[j].get("weights", {}), i) for i, j in network.links
-                ]
-                true_balances = network.balances(np.array(weights, float))
+                weights = self._weights(states)
+                true_balances = network.balances(weights)
                 imbalance = float(np.abs(true_balances).sum())
                 balances = balances if self.knows_balance else true_balances
-            mse = float(np.square(vectors - self.target).sum(axis=1).mean())
+            errors = vectors - self.target
+            squares = np.square(errors).sum(axis=1)
+            mse, errors = (
+                float(squares.mean()),
+                np.sqrt(squares) if errors.shape[1] > 1 else errors[:, 0],
+            )
         counter = moment.counter
         figures = {
             "round": moment.round,
@@ -80,6 +83,7 @@ class Film:
             "bits": moment.bits,
             "estimates": [_short(y) for y in estimates[traced_nodes(len(states))].tolist()],
             "gamma": moment.gamma,
+            "faults": moment.traffic.faults,
             "decreasing": int(moment.is_decreasing),
             "filled": counter and _short(counter.value / max(1, math.prod(counter.bases) - 1)),
         }
@@ -87,8 +91,9 @@ class Film:
             self.series.setdefault(name, []).append(value)
         return {
             "estimates": [_short(y) for y in estimates.tolist()],
+            "errors": [float(f"{error:.3g}") for error in errors.tolist()],
             "balances": balances.tolist(),
-            "weights": weights,
+            "weights": None if weights is None else weights.tolist(),
             "state": [{k: value_text(v) for k, v in s.items() if k not in drawn} for s in states],
             "workings": [moment.workings.get(label, ([], [])) for label in network.labels],
             "counter": counter
@@ -101,40 +106,36 @@ class Film:
             **self._frames(moment),
         }
 
+    @cached_property
+    def _in_neighbours(self) -> list[list[str]]:
+        sources: dict[str, list[str]] = {label: [] for label in self.network.labels}
+        for source, target in self.network.links:
+            sources[target].append(source)
+        return list(sources.values())
+
+    def _weights(self, states: list[Mapping[str, Any]]) -> Floats:
+        """In the order of the links. None and "inf" come from a log."""
+        by_target: list[Any] = []
+        for state, sources in zip(states, self._in_neighbours, strict=True):
+            by_target += map((state.get("weights") or {}).get, sources)
+        return np.array(by_target, np.float64)[self.network.by_source]
+
     def _frames(self, moment: Moment) -> dict[str, Any]:
-        """Each distinct frame once, and for each link its frame's position, or −1 for silence."""
-        kinds: dict[tuple[Any, ...], int] = {}
-        described, on_link = [], {}
-        for entry in moment.frames:
-            key = (
-                entry["bits"],
-                entry["fate"],
-                entry.get("received"),
-                entry.get("cause"),
-                entry.get("arrives"),
-            )
-            if key not in kinds:
-                kinds[key] = len(kinds)
-                described.append(
-                    {
-                        "bits": bits_text(key[0]),
-                        "size": len(key[0]),
-                        "fields": {
-                            k: [] if type(v) is list else v for k, v in entry["fields"].items()
-                        },
-                        "text": fields_text(entry["fields"]),
-                        "fate": key[1],
-                        "received": key[2] and bits_text(key[2]),
-                        "cause": key[3],
-                        **({"delay": key[4] - moment.round} if key[4] else {}),
-                    }
-                )
-            on_link[entry["src"], entry["dst"]] = kinds[key]
-        shown = {
-            "kinds": described,
-            "frames": [on_link.get(link, -1) for link in self.network.links],
-        }
-        return shown | self._changes(moment)
+        kinds = [
+            {
+                "bits": bits_text(entry["bits"]),
+                "size": len(entry["bits"]),
+                "fields": {k: [] if type(v) is list else v for k, v in entry["fields"].items()},
+                "text": fields_text(entry["fields"]),
+                "fate": entry["fate"],
+                "received": entry.get("received") and bits_text(entry["received"]),
+                "cause": entry.get("cause"),
+                **({"delay": entry["arrives"] - moment.round} if "arrives" in entry else {}),
+            }
+            for entry in moment.traffic.kinds
+        ]
+        on_links = moment.traffic.on_links or [-1] * self.network.link_count
+        return {"kinds": kinds, "frames": on_links} | self._changes(moment)
 
     def _changes(self, moment: Moment) -> dict[str, Any]:
         """The links that are absent; and under delay, what each node hears."""
@@ -145,24 +146,10 @@ class Film:
             ]
         if self.has_delays:
             changes["heard"] = heard = [list[str]() for _ in self.network.labels]
-            for entry in ending_in(moment.round, moment.due + moment.frames):
+            for entry in ending_in(moment.round, moment.delayed):
                 heard[self.network.index[entry["dst"]]].append(heard_text(entry))
         return changes
 
 
 def _short(number: float) -> float:
     return float(f"{number:.10g}")
-
-
-def positions(network: Network) -> list[list[float]]:
-    """Where to draw each node, within ±1: on a circle if the graph is small or dense."""
-    count = network.node_count
-    if count <= 12 or network.link_count > count * count / 8:
-        angles = 2 * np.pi * np.arange(count) / count - np.pi
-        places = np.column_stack((np.cos(angles), np.sin(angles))) * (count > 1)
-    else:
-        graph = nx.Graph(network.links)
-        layout: Any = nx.kamada_kawai_layout(graph)
-        places = np.array([layout[label] for label in network.labels])
-        places = 2 * (places - places.min(axis=0)) / np.ptp(places, axis=0).clip(1e-9) - 1
-    return list(places.round(4).tolist())

@@ -3,7 +3,7 @@
 import math
 import shlex
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,8 +24,9 @@ from simnet.scenario.model import changes_in
 from simnet.scenario.outside_code import is_outside_code
 from simnet.scenario.resolved import Setup
 from simnet.scenario.setup import resolve
-from simnet.scenario.topology import presences
-from simnet.viewer.film import Film, positions
+from simnet.scenario.topology import presences, with_positions
+from simnet.viewer.film import Film
+from simnet.viewer.layout import drawing_of, link_shades
 from simnet.viewer.moments import Moment, logged, replayed
 
 MOST_NODES, MOST_FRAMES, MOST_NODE_ROUNDS = 500, 2_500_000, 120_000
@@ -46,26 +47,44 @@ class Show:
 
 def show_setup(setup: Setup, rounds: Wanted, progress: Progress | None) -> Show:
     span = _span(rounds, setup.scenario.rounds, setup.network)
+    # Advice that rests on the number of rounds is about a run that is watched to its end.
+    is_whole = span[1] + 1 == setup.scenario.rounds
     start = FinishedRun.of(setup, SimpyEngine(setup).outcome(), "rounds")
-    notes = [*setup.notes, *advice_for_run(setup)]
+    notes = [*setup.notes, *advice_for_run(setup, heeds_rounds=is_whole)]
     film = _film(start, replayed(setup, *span, None, notes, progress), span, progress)
     return Show(_describe(start, film, notes), film, files_behind(start.scenario))
 
 
 def show_run(
-    run: FinishedRun, rounds: Wanted, progress: Progress | None = None, **settings: Any
+    run: FinishedRun,
+    rounds: Wanted,
+    progress: Progress | None = None,
+    positions: Any = None,
+    **settings: Any,
 ) -> Show:
     setup = resolve(run.scenario.replace(**settings, engine="simpy"))
-    return _show_finished(run, setup, None, rounds, progress)
+    return _show_finished(_moved(run, positions), setup, None, rounds, progress)
+
+
+def _moved(run: FinishedRun, positions: Any) -> FinishedRun:
+    if positions is None:
+        return run
+    scenario, notes = run.scenario.replace(positions=positions), list(run.notes)
+    network = with_positions(run.network, scenario, run.originals, notes)
+    return replace(run, scenario=scenario, network=network, notes=notes)
 
 
 def show_record(
-    record: Path, rounds: Wanted, progress: Progress | None, protocol: Any = None
+    record: Path,
+    rounds: Wanted,
+    progress: Progress | None,
+    protocol: Any = None,
+    positions: Any = None,
 ) -> Show:
     run, log = read_record(record), record / LOG if (record / LOG).is_file() else None
     from_log_alone = log and is_outside_code(run.scenario.protocol) and not protocol
     setup = None if from_log_alone else replay_setup(record, protocol)
-    return _show_finished(run, setup, log, rounds, progress)
+    return _show_finished(_moved(run, positions), setup, log, rounds, progress)
 
 
 def _show_finished(
@@ -151,6 +170,7 @@ def _refuse_other_figures(film: Film, stored: FinishedRun) -> None:
 def _describe(run: FinishedRun, film: Film, notes: list[str]) -> dict[str, Any]:
     network, scenario = run.network, run.scenario
     own_budgets = {(link.source, link.target): link.budget for link in scenario.link}
+    drawing = drawing_of(network)
     kinds = next(film.shots())["kinds"]
     return {
         "fields": list(kinds[0]["fields"]) if kinds else [],
@@ -158,7 +178,9 @@ def _describe(run: FinishedRun, film: Film, notes: list[str]) -> dict[str, Any]:
         "protocol": run.protocol_name.rpartition(":")[2],
         "description": scenario.description,
         "labels": network.labels,
-        "positions": positions(network),
+        "positions": drawing.positions,
+        "layout": drawing.kind,
+        "shades": link_shades(network),
         "links": np.column_stack((network.sources, network.targets)).tolist(),
         "budgets": [own_budgets.get(link) or scenario.budget for link in network.links],
         "average": None if run.average is None else film.average,

@@ -120,7 +120,7 @@ function welcome() {
     html(
       "p",
       { class: "quiet" },
-      "Keys: space plays, ← and → step (ten with Shift), Home and End jump, + and − set the speed, N picks the next node, Esc clears.",
+      "Keys: space plays, ← and → step (ten with Shift), Home and End jump, + and − set the speed, N picks the next node, / finds one, Esc clears, F goes to the next fault, C changes the colours, I and O zoom, 0 fits. Drag to pan.",
     ),
     ...warnings.map((note) => html("p", { class: "warning" }, note)),
   ];

@@ -1,10 +1,13 @@
 // Playback, the keyboard and the URL fragment.
+import { buildCamera, centreOn, showWhole, zoomBy } from "./camera.js";
 import { buildCharts, drawCharts, moveCursors } from "./charts.js";
-import { byId, counted, set } from "./dom.js";
+import { buildColours, colouring, colourings } from "./colours.js";
+import { byId, counted, html, set } from "./dom.js";
+import { buildFaults, faultFrom, followFaults } from "./faults.js";
 import { firstRound, lastRound, run, shotAt } from "./film.js";
 import { panelFor } from "./inspector.js";
 import { buildLesson, followRound } from "./lesson.js";
-import { buildLegend, buildNetwork, isCrowded, moveFrames, paintNetwork } from "./network.js";
+import { buildNetwork, isFan, moveFrames, paintNetwork, pointOf, readableZoom } from "./network.js";
 import { paintProof } from "./proof.js";
 
 const view = { round: firstRound, chosen: {}, phase: undefined, request: 0, animation: 0 };
@@ -16,7 +19,9 @@ async function show() {
   const shot = await shotAt(round);
   const panel = await panelFor(chosen, round, shot);
   if (request !== view.request) return; // a later round overtook this one while it was unpacked
+  view.shot = shot;
   paintNetwork(shot);
+  followFaults(round);
   moveFrames(view.phase);
   moveCursors(round);
   paintProof(round, shot);
@@ -64,6 +69,34 @@ function choose(chosen) {
   show();
 }
 
+function redrawNetwork() {
+  buildNetwork(view.chosen, choose);
+  if (view.shot) paintNetwork(view.shot);
+  moveFrames(view.phase);
+}
+
+/** The label itself, or else the first that begins with it or holds it, in any case. */
+function find() {
+  const [search, typed] = [byId("search"), byId("search").value.trim().toLowerCase()];
+  const tests = [
+    (label) => label === search.value,
+    (label) => label.toLowerCase() === typed,
+    (label) => label.toLowerCase().startsWith(typed),
+    (label) => label.toLowerCase().includes(typed),
+  ];
+  const node = tests.map((test) => run.labels.findIndex(test)).find((place) => place >= 0);
+  byId("search-note").textContent = typed && node === undefined ? "no such node" : "";
+  if (!typed || node === undefined) return;
+  search.blur();
+  choose({ node });
+  if (!isFan) centreOn(pointOf(node), readableZoom());
+}
+
+function nextColouring() {
+  byId("colour").value = colourings[(colourings.indexOf(colouring()) + 1) % colourings.length];
+  show();
+}
+
 /** What a fragment or a lesson step names: a node's label, or a link's two labels. */
 function named(label, ends) {
   const node = run.labels.indexOf(label);
@@ -81,6 +114,7 @@ function writeFragment() {
   const fragment = new URLSearchParams({ round: view.round });
   if (view.chosen.node !== undefined) fragment.set("node", run.labels[view.chosen.node]);
   for (const end of run.links[view.chosen.link] ?? []) fragment.append("link", run.labels[end]);
+  if (colouring() && colouring() !== colourings[0]) fragment.set("colour", colouring());
   try {
     history.replaceState(null, "", `#${fragment}`);
   } catch {
@@ -92,8 +126,9 @@ function readFragment() {
   const fragment = new URLSearchParams(location.hash.slice(1));
   const start = run.lesson?.steps[0] ?? {
     round: firstRound,
-    node: isCrowded ? run.labels[0] : null,
+    node: isFan ? run.labels[0] : null,
   };
+  if (colourings.includes(fragment.get("colour"))) byId("colour").value = fragment.get("colour");
   const round = Number.parseInt(fragment.get("round"), 10) || firstRound;
   goToStep(
     location.hash ? { round, node: fragment.get("node"), link: fragment.getAll("link") } : start,
@@ -108,6 +143,11 @@ function changeSpeed(by) {
 }
 
 function onKey(event) {
+  if (event.target === byId("search")) {
+    if (event.key === "Enter") find();
+    if (event.key === "Escape") event.target.blur();
+    return;
+  }
   const stride = event.shiftKey ? 10 : 1;
   const action = {
     " ": toggle,
@@ -118,8 +158,17 @@ function onKey(event) {
     "+": () => changeSpeed(1),
     "-": () => changeSpeed(-1),
     n: () => choose({ node: ((view.chosen.node ?? -1) + 1) % run.labels.length }),
+    f: () => pauseAt(faultFrom(view.round, event.shiftKey)),
+    c: nextColouring,
+    i: () => zoomBy(1.6),
+    o: () => zoomBy(1 / 1.6),
+    0: showWhole,
+    "/": () => {
+      byId("search").focus();
+      byId("search").select();
+    },
     Escape: () => choose({}),
-  }[event.key === "N" ? "n" : event.key];
+  }[event.key.length === 1 ? event.key.toLowerCase() : event.key];
   if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
   event.preventDefault();
   action();
@@ -135,7 +184,11 @@ byId("forward").addEventListener("click", () => pauseAt(view.round + 1));
 byId("play").addEventListener("click", toggle);
 addEventListener("keydown", onKey);
 addEventListener("hashchange", readFragment);
-buildLegend();
+byId("labels").append(...run.labels.map((label) => html("option", { value: label })));
+byId("search").addEventListener("change", find);
+buildColours(show);
+buildCamera(redrawNetwork);
+buildFaults(() => pauseAt(faultFrom(view.round)));
 buildLesson(goToStep);
 buildCharts(pauseAt);
 drawCharts();

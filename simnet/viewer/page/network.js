@@ -1,29 +1,74 @@
 // The drawing of the network.
+import { camera } from "./camera.js";
+import { colourKey, fills } from "./colours.js";
 import { byId, figure, html, rem, set, shortened, signed, svg } from "./dom.js";
 import { frameOn, has, inLinks, outLinks, run } from "./film.js";
 
-export const isCrowded = run.links.length > 60;
+const MOST_FRAMES_DRAWN = 64;
+const SMALLEST_NAMED = 8;
+const isCrowded = run.links.length > 60;
+/** On a crowded circle the chosen node moves to the middle, from where its links fan out evenly. */
+export const isFan = isCrowded && run.layout === "circle";
 const hasRoomForFigures = run.labels.length <= 16;
 const linkKeys = new Set(run.links.map(String));
 const drawn = { nodes: [], links: [], radius: 0, letter: 0 };
 
-function placeNodes(width, height) {
+/** Whether a link would run straight through a third node, as those that close a torus would. */
+const needsDetour = run.links.map(([source, target]) => {
+  const [[x0, y0], [x1, y1]] = [run.positions[source], run.positions[target]];
+  if (x0 !== x1 && y0 !== y1) return false;
+  const isBetween = ([x, y]) => (x - x0) * (x - x1) + (y - y0) * (y - y1) < 0;
+  return run.positions.some((at) => (x0 === x1 ? at[0] === x0 : at[1] === y0) && isBetween(at));
+});
+
+/** The distance to the nearest other node, which a quarter of the nodes fall short of. */
+function spacing(points) {
+  const gapOf = (p) =>
+    Math.min(...points.map((q) => (q === p ? Infinity : Math.hypot(p.x - q.x, p.y - q.y))));
+  return points.map(gapOf).sort((a, b) => a - b)[points.length >> 2];
+}
+
+let whole;
+
+/** The drawing before any zoom, measured from its middle. */
+function wholeDrawing(width, height) {
+  if (whole?.width === width && whole?.height === height) return whole;
   const count = run.labels.length;
   const largest = Math.min(1.9 * rem(), Math.min(width, height) / 13);
-  drawn.radius = Math.max(4, Math.min(largest, (width + height) / (count <= 60 ? count : 60) / 2));
+  const usual = Math.min(largest, (width + height) / Math.min(count, 60) / 2);
+  const reachX = width / 2 - usual - (hasRoomForFigures ? 3 : 0.5) * rem();
+  const reachY = height / 2 - usual - (hasRoomForFigures ? 2.5 : 0.5) * rem();
+  const [across, down] = [0, 1].map((axis) => run.positions.map((p) => p[axis]));
+  const middle = (Math.min(...down) + Math.max(...down)) / 2;
+  const fitX = reachX / (Math.max(...across.map(Math.abs)) || 1e-9);
+  const fitY = reachY / (Math.max(...down) - middle || 1e-9);
+  const stretch = { given: 1, layout: 1.8, circle: 2.4 }[run.layout];
+  const [scaleX, scaleY] = [Math.min(fitX, stretch * fitY), Math.min(fitY, stretch * fitX)];
+  const points = run.positions.map(([x, y]) => ({ x: x * scaleX, y: (y - middle) * scaleY }));
+  const room = run.layout === "circle" ? usual : 0.42 * spacing(points);
+  const least = Math.max(4, Math.min(usual, 60 / Math.sqrt(count)));
+  whole = { width, height, points, largest, radius: Math.max(least, Math.min(usual, room)) };
+  return whole;
+}
+
+export const pointOf = (node) => whole.points[node];
+/** The zoom at which nodes are large enough to hold their labels. */
+export const readableZoom = () => Math.max(1, (1.25 * SMALLEST_NAMED) / whole.radius) ** 1.6;
+
+function placeNodes(width, height) {
+  const { points, radius, largest } = wholeDrawing(width, height);
+  // Nodes grow more slowly than the gaps between them.
+  drawn.radius = Math.max(radius, Math.min(largest, radius * camera.zoom ** 0.625));
   drawn.letter = Math.min(rem(), width / 32) * (isCrowded ? 0.75 : 1);
-  const marginX = drawn.radius + (hasRoomForFigures ? 3 : 0.8) * rem();
-  const marginY = drawn.radius + (hasRoomForFigures ? 2.5 : 0.8) * rem();
-  const reachY = height / 2 - marginY;
-  const reachX = Math.min(width / 2 - marginX, 2.4 * reachY);
-  const [top, bottom] = [Math.min, Math.max].map((end) => end(...run.positions.map((p) => p[1])));
-  const stretch = bottom - top > 0.1 ? 2 / (bottom - top) : 1;
-  return run.positions.map(([x, y]) => ({
-    x: width / 2 + x * reachX,
-    y: height / 2 + (y - (top + bottom) / 2) * stretch * reachY,
-    isAbove: y < -0.01,
-    outwards: Math.abs(y) < 0.01 ? x : 0,
-  }));
+  return points.map(({ x, y }, node) => {
+    const [across, down] = run.positions[node];
+    return {
+      x: width / 2 + x * camera.zoom + camera.x,
+      y: height / 2 + y * camera.zoom + camera.y,
+      isAbove: down < -0.01,
+      outwards: Math.abs(down) < 0.01 && run.layout === "circle" ? across : 0,
+    };
+  });
 }
 
 /** A link as a function from 0…1 to a point. Each half of a two-way link bows to its own side. */
@@ -33,12 +78,59 @@ function courseOf(link, places) {
   const length = Math.hypot(to.x - from.x, to.y - from.y) || 1;
   const [dx, dy] = [(to.x - from.x) / length, (to.y - from.y) / length];
   const bow = linkKeys.has(String([target, source])) ? Math.min(1.3 * drawn.letter, length / 6) : 0;
+  const detour = needsDetour[link] ? 1.2 * drawn.radius : 0;
   const span = Math.max(1, length - 2 * drawn.radius - 5);
   return (t) => {
     const along = drawn.radius + 1 + t * span;
-    const aside = bow * (0.35 + 2.8 * t * (1 - t));
+    const aside = bow * 0.35 + (2.8 * bow + 4 * detour) * t * (1 - t);
     return { x: from.x + dx * along - dy * aside, y: from.y + dy * along + dx * aside, span };
   };
+}
+
+/** All links as plain lines, fainter where they are weak or many. */
+function backdrops(places, isDimmed) {
+  const paths = [[], [], [], []];
+  run.links.forEach(([source, target], link) => {
+    const [from, to] = [places[source], places[target]];
+    const bend = needsDetour[link] ? courseOf(link, places)(0.5) : undefined;
+    const through = bend
+      ? `Q${2 * bend.x - (from.x + to.x) / 2} ${2 * bend.y - (from.y + to.y) / 2} `
+      : "L";
+    paths[run.shades[link]].push(`M${from.x} ${from.y}${through}${to.x} ${to.y}`);
+  });
+  return paths.map((parts, shade) => {
+    const share = [0.3, 0.45, 0.7, 1][shade] * (isDimmed ? 0.4 : 1);
+    const many = paths.slice(shade).reduce((sum, each) => sum + each.length, 1);
+    const opacity = share * Math.min(0.8, (22 * Math.sqrt(camera.zoom)) / Math.sqrt(many));
+    return svg("path", { class: "backdrop", d: parts.join(""), opacity, "stroke-width": 0.8 });
+  });
+}
+
+/** Labels beside nodes too small to hold them: the chosen one, then the best linked that fit. */
+function tags(places, chosen) {
+  const degree = (node) =>
+    node === chosen.node ? Infinity : inLinks[node].length + outLinks[node].length;
+  const taken = [];
+  const unnamed = run.labels.map((_, node) => node).filter((node) => !drawn.nodes[node].isNamed);
+  return unnamed
+    .sort((a, b) => degree(b) - degree(a))
+    .flatMap((node) => {
+      const text = shortened(run.labels[node], node === chosen.node ? 30 : 12);
+      const { x, y } = places[node];
+      const half = (0.28 * text.length + 1) * rem();
+      const isSeen = x > 0 && x < whole.width && y > 0 && y < whole.height;
+      const isFree = taken.every(
+        (t) => Math.abs(t.x - x) > t.half + half || Math.abs(t.y - y) > 2.4 * rem(),
+      );
+      if (!isSeen || !isFree || taken.length >= 30) return [];
+      taken.push({ x, y, half });
+      const kind = node === chosen.node ? "tag chosen" : "tag";
+      const at = {
+        x: Math.max(half - rem(), Math.min(whole.width - half + rem(), x)),
+        y: Math.max(rem(), y - drawn.radius - 4),
+      };
+      return svg("text", { class: kind, ...at }, text);
+    });
 }
 
 function selectable(element, label, choose) {
@@ -61,7 +153,7 @@ function buildLink(link, places, chosen, choose) {
   frame.addEventListener("click", () => choose({ link }));
   selectable(group, `link ${name}`, () => choose({ link }));
   // A crowded fan has room for its frames only at its far end.
-  const rest = isCrowded ? (run.links[link][0] === chosen.node ? 0.72 : 0.08) : 0.3;
+  const rest = isCrowded ? (run.links[link][0] === chosen.node ? 0.72 : 0.2) : 0.3;
   return { link, at, rest, group, wire, arrow, reach, frame, pill, bits };
 }
 
@@ -70,7 +162,8 @@ function buildNode(node, place, chosen, choose) {
   const label = shortened(run.labels[node], 6);
   const fit = Math.min(size, (3 * drawn.radius) / Math.max(1, [...label].length));
   const circle = svg("circle", { r: drawn.radius });
-  const name = svg("text", { class: "name", "font-size": fit }, fit >= 6 ? label : "");
+  const isNamed = fit >= SMALLEST_NAMED - 1;
+  const name = svg("text", { class: "name", "font-size": fit }, isNamed ? label : "");
   const firstLine = place.isAbove ? -drawn.radius - 1.8 * rem() : drawn.radius + 0.8 * rem();
   const lines = [0, 1].map((i) =>
     svg("text", {
@@ -81,8 +174,9 @@ function buildNode(node, place, chosen, choose) {
   );
   const group = svg("g", { transform: `translate(${place.x} ${place.y})` }, circle, name, ...lines);
   set(group, { class: node === chosen.node ? "node chosen" : "node", "data-node": node });
+  group.classList.toggle("small", drawn.radius < SMALLEST_NAMED);
   selectable(group, `node ${run.labels[node]}`, () => choose({ node }));
-  return { group, circle, lines, isAbove: place.isAbove };
+  return { group, circle, lines, isNamed, isAbove: place.isAbove };
 }
 
 /** Slide each frame's resting place along its link until it covers no other. */
@@ -105,35 +199,29 @@ function spreadFrames() {
 export function buildNetwork(chosen, choose) {
   const root = byId("network");
   const places = placeNodes(root.clientWidth, root.clientHeight);
-  // From the middle of a crowded circle, a node's links fan out evenly.
-  const isOnCircle = run.positions.every(([x, y]) => Math.abs(Math.hypot(x, y) - 1) < 0.01);
-  if (isCrowded && isOnCircle && chosen.node !== undefined) {
+  if (isFan && chosen.node !== undefined) {
     places[chosen.node] = {
       ...places[chosen.node],
-      x: root.clientWidth / 2,
-      y: root.clientHeight / 2,
+      x: root.clientWidth / 2 + camera.x,
+      y: root.clientHeight / 2 + camera.y,
     };
   }
   let links = run.links.map((_, link) => link);
-  const backdrop = svg("path", { class: "backdrop" });
   if (isCrowded) {
-    const ends = run.links.map((pair) => pair.map((i) => `${places[i].x} ${places[i].y}`));
-    set(backdrop, {
-      d: ends.map(([from, to]) => `M${from}L${to}`).join(""),
-      opacity: chosen.node === undefined ? 0.2 : 0.06,
-    });
     links = chosen.node === undefined ? [] : [...inLinks[chosen.node], ...outLinks[chosen.node]];
     if (chosen.link !== undefined) links = [chosen.link];
   }
   drawn.links = links.map((link) => buildLink(link, places, chosen, choose));
-  spreadFrames();
+  const framed = links.length <= MOST_FRAMES_DRAWN ? drawn.links : [];
+  if (framed.length) spreadFrames();
   drawn.nodes = places.map((place, node) => buildNode(node, place, chosen, choose));
   const groups = (items, part) => items.map((item) => item[part]);
   root.replaceChildren(
-    backdrop,
+    ...(isCrowded ? backdrops(places, links.length > 0) : []),
     ...groups(drawn.links, "group"),
     ...groups(drawn.nodes, "group"),
-    ...groups(drawn.links, "frame"),
+    ...groups(framed, "frame"),
+    ...tags(places, chosen),
   );
 }
 
@@ -171,12 +259,11 @@ function paintLink(item, shot) {
 
 export function paintNetwork(shot) {
   for (const item of drawn.links) paintLink(item, shot);
+  const colours = fills(shot);
+  paintLegend(shot);
   drawn.nodes.forEach(({ group, circle, lines, isAbove }, node) => {
     const [estimate, balance] = [shot.estimates[node], shot.balances[node]];
-    // Any balance but zero has some colour, so that the last small ones can be found.
-    const share = balance ? 25 + 75 * Math.tanh(Math.sqrt(Math.abs(balance))) : 0;
-    const hue = balance < 0 ? "--negative" : "--positive";
-    circle.style.fill = `color-mix(in srgb, var(${hue}) ${share}%, var(--card))`;
+    circle.style.fill = colours[node];
     group.firstChild.textContent =
       run.labels[node] + (estimate === null ? "" : `: y = ${figure(estimate)}`);
     const texts = [];
@@ -199,18 +286,15 @@ export function moveFrames(phase) {
   }
 }
 
-export function buildLegend() {
-  const swatch = (hue) => html("span", { class: "swatch", style: `background: var(${hue})` });
-  const entries = [];
+function paintLegend(shot) {
+  const entries = colourKey(shot);
   if (run.average !== null && hasRoomForFigures)
     entries.push([run.isVector ? "y: the estimate's first coordinate" : "y: estimate"]);
-  if (has("imbalance")) {
-    entries.push([swatch("--positive"), "balance b > 0"], [swatch("--negative"), "b < 0"]);
-    entries.push(["width: weight"]);
-  }
+  if (has("imbalance")) entries.push(["width: weight"]);
   if (run.fields.length) entries.push([`bits: ${run.fields.join(", then ")}`]);
   if (run.linksChange) entries.push(["faint: absent in this round"]);
   if (run.hasDelays) entries.push(["+n: arrives n rounds later"]);
-  if (isCrowded) entries.push(["only the chosen node's links are shown in full"]);
+  if (new Set(run.shades).size > 1 && isCrowded) entries.push(["faint: weak"]);
+  if (isCrowded) entries.push(["choose a node to see its links"]);
   byId("legend").replaceChildren(...entries.map((parts) => html("span", {}, ...parts)));
 }

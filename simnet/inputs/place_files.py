@@ -1,0 +1,81 @@
+"""`--positions`: a table or a mapping that says where nodes are."""
+
+from collections.abc import Hashable, Mapping
+from pathlib import Path
+from typing import Any
+
+from simnet import limits
+from simnet.errors import InputError, shortened
+from simnet.inputs.cells import is_missing, unguarded
+from simnet.inputs.exact import EXACT_SUFFIX, read_exact_places
+from simnet.inputs.json_files import parse_json
+from simnet.inputs.places import LATITUDES, LONGITUDES, places_in
+from simnet.inputs.spreadsheet import is_spreadsheet, sheet_table
+from simnet.inputs.table import Table, text_table
+from simnet.inputs.text import decode, read_bytes
+from simnet.network.network import Places
+
+_NODE_COLUMNS = ("node", "id", "label", "name", "iata", "code")
+_FORM = "a label and two numbers on each line, or a header with x and y, or longitude and latitude"
+
+
+def read_places(
+    given: Any, encoding: str | None, originals: Mapping[str, Hashable], how: list[str]
+) -> Places:
+    """From a file, or from a mapping of nodes to pairs."""
+    if not isinstance(given, str):
+        texts = {node: text for text, node in originals.items()}
+        return _all_placed({texts.get(node, str(node)): item for node, item in given.items()})
+    if (path := Path(given)).name.endswith(EXACT_SUFFIX):
+        return read_exact_places(path)
+    content = read_bytes(path, how)
+    if is_spreadsheet(content):
+        return _from_table(
+            sheet_table(content, path, how, None, "--positions", ("positions", "nodes"))
+        )
+    text = decode(content, path, how, encoding)
+    if text.lstrip().startswith("{"):
+        return _all_placed(parse_json(text, path))
+    return _from_table(text_table(text, path, how))
+
+
+def _all_placed(given: Mapping[str, Any]) -> Places:
+    places = places_in(
+        (label, item if isinstance(item, Mapping) else {"pos": item})
+        for label, item in given.items()
+    )
+    for label in (label for label in given if label not in places):
+        raise InputError(
+            f"node {label} has the position {shortened(repr(given[label]))}; give it two numbers"
+        )
+    return places
+
+
+def _from_table(table: Table) -> Places:
+    rows, nodes = [*table.head(limits.NODES)], {}
+    above = [(line, [c.lstrip("#%/ ") for c in cells]) for line, cells in table.comments]
+    header = ["node", "x", "y"]
+    for place, (_, cells) in enumerate([*above[-1:], *rows[:5]], -len(above[-1:])):
+        names = [name for name in cells if name or place >= 0]
+        if places_in([("", dict.fromkeys(names, 0))]):
+            header, rows = names, rows[place + 1 :]
+            break
+    else:
+        if len(rows[0][1]) > 3:
+            raise table.error(rows[0][0], f"cannot tell the columns apart; write {_FORM}")
+    if table.lacks_first_name(header, rows):
+        header = ["node", *header]
+    names = [name.lower() for name in header]
+    free = [i for i, name in enumerate(names) if name not in ("x", "y", *LONGITUDES, *LATITUDES)]
+    column = next((names.index(name) for name in _NODE_COLUMNS if name in names), (*free, -1)[0])
+    if column < 0:
+        raise InputError(f"{table.path} has no column of labels; write {_FORM}")
+    for line, cells in rows:
+        label, attributes = unguarded([*cells, *[""] * column][column]), dict(zip(header, cells))  # noqa: B905
+        if label in nodes:
+            raise table.error(line, f"node {label} is listed twice; delete one")
+        is_blank = len(cells) == 1 or sum(map(is_missing, cells)) + len(header) - len(cells) >= 2
+        if not (places_in([(label, attributes)]) or is_blank):
+            raise table.error(line, f"{shortened(' '.join(cells))!r} is no position; write {_FORM}")
+        nodes[label] = attributes
+    return places_in(nodes.items())

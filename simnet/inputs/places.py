@@ -1,0 +1,65 @@
+"""Where nodes are: as their attributes tell. It changes no result."""
+
+import math
+import re
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from simnet import limits
+from simnet.inputs.cells import number
+from simnet.network.network import Places
+
+LONGITUDES, LATITUDES = ("longitude", "long", "lon", "lng"), ("latitude", "lat")
+
+
+def places_in(nodes: Iterable[tuple[str, Mapping[Any, Any]]]) -> Places:
+    """Of the nodes whose attributes tell. Anything unusable is passed over."""
+    on_plane, on_globe = {}, {}
+    for label, attributes in nodes:
+        if not attributes:
+            continue
+        given = _flattened(attributes)
+        if place := _pair(given.get("pos")) or _pair((given.get("x"), given.get("y"))):
+            on_plane[label] = place
+        ends = (
+            next((given[k] for k in keys if k in given), None) for keys in (LONGITUDES, LATITUDES)
+        )
+        if (place := _pair(tuple(ends))) and abs(place[0]) <= 360 and abs(place[1]) <= 90:
+            on_globe[label] = place
+    return _projected(on_globe) if len(on_globe) > len(on_plane) else on_plane
+
+
+def _flattened(attributes: Mapping[Any, Any]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in attributes.items():
+        if isinstance(value, Mapping):
+            inner = {str(name).lower(): item for name, item in value.items()}
+            if key == "graphics" and (place := _pair((inner.get("x"), inner.get("y")))):
+                inner["y"] = -place[1]  # in GML, yEd and Pajek it points down
+            found = inner | found
+        else:
+            found[re.sub(r"\s*[(\[].*", "", str(key)).lower()] = value  # as in "x (m)"
+    return found
+
+
+def _pair(given: Any) -> tuple[float, float] | None:
+    if isinstance(given, str):  # as Graphviz and NetworkX write it
+        given = re.split(r"[,\s]+", given.strip("()[]! "))
+    if not isinstance(given, list | tuple | np.ndarray) or np.ndim(given[:0]) != 1:
+        return None
+    numbers = [float(n) if isinstance(n, Real) else number(str(n).strip()) for n in given[:2]]
+    usable = [n for n in numbers if n is not None and abs(n) <= limits.MAGNITUDE]
+    return (usable[0], usable[1]) if len(usable) == 2 else None
+
+
+def _projected(places: Places) -> Places:
+    """True to scale at the mean latitude. The globe is cut where there is most room."""
+    longitudes = np.sort([longitude % 360 for longitude, _ in places.values()])
+    west = longitudes[
+        (np.argmax(np.diff(longitudes, append=longitudes[0] + 360)) + 1) % len(places)
+    ]
+    squeeze = math.cos(math.radians(np.mean([latitude for _, latitude in places.values()])))
+    return {k: (float(x % 360 - west) % 360 * squeeze, y) for k, (x, y) in places.items()}

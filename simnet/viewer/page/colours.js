@@ -1,0 +1,52 @@
+// What a node's colour shows: its balance, or its error beside the largest of the round.
+import { byId, figure, html } from "./dom.js";
+import { has, run } from "./film.js";
+
+export const colourings = [has("imbalance") && "balance", run.average !== null && "error"].filter(
+  Boolean,
+);
+export const colouring = () => byId("colour").value;
+const largestError = (shot) => Math.max(...shot.errors.map((error) => Math.abs(error ?? Infinity)));
+
+/** For each node, from −1 to 1. */
+function tints(shot) {
+  if (colouring() !== "error") {
+    // Any balance but zero has some colour, so that the last small ones can be found.
+    return shot.balances.map(
+      (b) => Math.sign(b) * (0.25 + 0.75 * Math.tanh(Math.sqrt(Math.abs(b)))),
+    );
+  }
+  const largest = largestError(shot) || 1;
+  return shot.errors.map((e) => (e === null ? 1 : Math.sign(e) * Math.sqrt(Math.abs(e) / largest)));
+}
+
+export function fills(shot) {
+  return tints(shot).map((tint) => {
+    const hue = tint < 0 ? "--negative" : "--positive";
+    return `color-mix(in srgb, var(${hue}) ${100 * Math.abs(tint)}%, var(--card))`;
+  });
+}
+
+export function colourKey(shot) {
+  const swatch = (hue) => html("span", { class: "swatch", style: `background: var(${hue})` });
+  if (colouring() === "balance")
+    return [
+      [swatch("--positive"), "balance b > 0"],
+      [swatch("--negative"), "b < 0"],
+    ];
+  if (!colouring()) return [];
+  const largest = largestError(shot);
+  const most = `full colour: ${largest < Infinity ? figure(largest, 2) : "diverged"}`;
+  if (run.isVector) return [[swatch("--positive"), `distance to the ${run.aim}; ${most}`]];
+  return [
+    [swatch("--positive"), `above the ${run.aim}`],
+    [swatch("--negative"), `below; ${most}`],
+  ];
+}
+
+export function buildColours(repaint) {
+  const menu = byId("colour");
+  menu.append(...colourings.map((name) => html("option", { value: name }, `colour: ${name}`)));
+  menu.hidden = colourings.length < 2;
+  menu.addEventListener("change", repaint);
+}
