@@ -71,7 +71,7 @@ class CodedReceiver:
                 raise BacklogError(
                     f"link {source} → {self._label} still lacks data bit {decoder.released:,}, and "
                     f"its backlog has passed the code's memory of {self._code.memory:,} bits. "
-                    "Raise --budget or drop the link; `simnet check` says what would serve"
+                    "The link lost too many frames; `simnet check` says what would serve"
                 ) from None
         return released
 

@@ -15,7 +15,7 @@ from typing import ClassVar
 
 from agents.coded_links import CodedReceiver, CodedSender, layout_of, why_parities
 from agents.delta_push_sum import Coder
-from agents.erasure_code import BacklogError
+from agents.erasure_code import BacklogError, Code
 from agents.invariants import Round, change_in_sum
 from agents.protocol import Inbox, Protocol
 from channels.frame import Frame, Layout
@@ -25,11 +25,15 @@ _MASSES = "sz"
 
 @dataclass(frozen=True)
 class CodedParameters:
-    gain: float = 0.1
+    gain: float | None = None
 
     def __post_init__(self) -> None:
-        if not 0 < self.gain <= 1:
+        if self.gain is not None and not 0 < self.gain <= 1:
             raise ValueError("gain must be above 0 and at most 1")
+
+    def gain_under(self, code: Code) -> float:
+        """Measured: masses swing ever wider once gain × backlog is much above 1."""
+        return self.gain or min(0.125, float(f"{0.8 / code.usual_backlog:.2g}"))
 
 
 def twins_match(step: Round) -> str | None:
@@ -69,6 +73,7 @@ class CodedPushSum(Protocol):
         node, code = self.node, self.node.code
         assert code is not None
         self.frame, self._code = layout_of(code), code
+        self._gain = self.parameters.gain_under(code)
         self.estimate = self.value = node.value
         self._masses, self._coders = [node.value, 1.0], (Coder(), Coder())
         self._twins = {source: (Coder(), Coder()) for source in node.in_neighbours}
@@ -90,9 +95,7 @@ class CodedPushSum(Protocol):
             which = t & 1
             coder = self._coders[which]
             bit = int(masses[which] / (degree or 1) >= coder.copy)
-            masses[which] += self.parameters.gain * (
-                self._inflows[which] - degree * coder.follow(bit)
-            )
+            masses[which] += self._gain * (self._inflows[which] - degree * coder.follow(bit))
             data = data << 1 | bit
         return self._sender.frame_for(data)
 
@@ -110,7 +113,7 @@ class CodedPushSum(Protocol):
             s_in += twins[0].copy
             z_in += twins[1].copy
         self._inflows = [s_in, z_in]
-        masses, gain = self._masses, self.parameters.gain
+        masses, gain = self._masses, self._gain
         masses[0] += gain * owed[0]
         masses[1] += gain * owed[1]
         if slots % 2 == 0 and masses[1] > 0:

@@ -8,7 +8,7 @@ An integer stands for a string of bits, with the newest lowest. Data bits are nu
 """
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from hashlib import shake_128
 from typing import NamedTuple, Self
@@ -25,6 +25,8 @@ class BacklogError(Exception):
 class Code:
     budget: int
     data_bits: int
+    #: How many bits a typical link is expected to fall behind by. The code itself ignores it.
+    usual_backlog: float = field(default=1.0, compare=False)
 
     @cached_property
     def parity_bits(self) -> int:

@@ -69,12 +69,13 @@ def estimate_update(node: Averaging, k: int, inbox: Inbox) -> list[str]:
     def x_of(level: int) -> float:
         return node.lowest_x + level * node.quantizer.spacing
 
-    terms = [(node.weights[source], frame.x) for source, frame in inbox.items()]
-    formula = "y ← y + α·(Σ a_j·(x_j − x) + b·x)"
-    if len(terms) > _MOST_TERMS:
+    weights, formula = node.weights, "y ← y + α·(Σ a_j·(x_j − x) + b·x)"
+    if len(inbox) <= _MOST_TERMS:
+        terms = [(weights[source], frame.x) for source, frame in inbox.items()]
+    else:
         totals: dict[int, float] = defaultdict(float)
-        for weight, level in terms:
-            totals[level] += weight
+        for source, frame in inbox.items():
+            totals[frame.x] += weights[source]
         terms = [(weight, level) for level, weight in sorted(totals.items())]
         formula += ", adding up the weights of links with equal x_j"
     if node.lowest_x != node.quantizer.low:
@@ -96,9 +97,9 @@ def balance_update(node: Balancing, inbox: Inbox) -> list[str]:
     lines = [
         f"a[{source}] ← a + γ·n_j = {node.weights[source]:.6g} + {step:.6g} × {n} "
         f"= {node.weights[source] + step * n:.6g}"
-        for source, n in paying.items()
+        for source, n in (paying.items() if len(paying) <= _MOST_TERMS else ())
     ]
-    if len(lines) > _MOST_TERMS:
+    if len(paying) > _MOST_TERMS:
         lines = [f"a_j ← a_j + {step:.6g} × n_j on the {len(paying)} links that brought n ≥ 1"]
     after = node.balance + step * (gained - node.out_degree * node.n)
     return [

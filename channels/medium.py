@@ -85,11 +85,21 @@ class Medium:
         """Settle the fate of every frame in flight; return the seconds until the last is known."""
         meter = self.meter
         longest, meter.longest = meter.longest, 0
-        if self._common_timing is not None and not self.taps:
-            if longest not in self._durations:
-                self._durations[longest] = self._common_timing.seconds(longest, meter.round)
-            return self._durations[longest]
-        return self._carry_each(now, meter.round)
+        timing, k = self._common_timing, meter.round
+        if timing is None or (self.taps and timing.rate):
+            return self._carry_each(now, k)
+        if longest not in self._durations:
+            self._durations[longest] = timing.seconds(longest, k)
+        if self.taps:  # with no rate, all frames take as long
+            arrival = now + self._durations[longest]
+            transits = [
+                _as_transit((k, arrival, c.source, c.target, c.frame, c.frame, "delivered", None))
+                for c, _, _ in self._links
+                if c.frame is not None
+            ]
+            for tap in self.taps:
+                tap(transits)
+        return self._durations[longest]
 
     def _carry_each(self, now: float, k: int) -> float:
         rows, duration, deadline = [], 0.0, self._deadline

@@ -3,6 +3,7 @@
 import numpy as np
 
 from agents.balance import Balance
+from agents.coded_push_sum import CodedPushSum
 from agents.consensus import Consensus
 from simnet.analysis.balanced_weights import (
     MOST_ROUNDS,
@@ -239,6 +240,9 @@ def verdict_on(setup: Setup, outcome: Outcome) -> list[str]:
 
 def remedy_for_growing_error(setup: Setup) -> str:
     """A sentence to append, if there is one. Faults have their own advice."""
+    if setup.code and issubclass(setup.protocol, CodedPushSum):
+        gain = setup.parameters.gain_under(setup.code)
+        return f" Try more rounds, fewer --data-bits for the --budget, or a gain below {gain:g}."
     can_tune = setup.protocol is Consensus and not (
         setup.is_tuned or faults_in(setup.scenario) or changes_in(setup.scenario)
     )

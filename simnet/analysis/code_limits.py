@@ -1,7 +1,9 @@
 """Whether the erasure code can keep up on a network's links, and what would let it."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import islice, product
 
 import numpy as np
 
@@ -12,7 +14,7 @@ from simnet.network.network import Floats
 from simnet.network.repairs import largest_component
 from simnet.observers.outcome import Outcome
 from simnet.scenario.coding import default_data_bits
-from simnet.scenario.link_settings import delivered_shares, link_settings
+from simnet.scenario.link_settings import delivered_shares, independence, link_settings
 from simnet.scenario.resolved import Setup
 
 #: A link serves if a backlog outlasts the memory with a chance below about e to minus this.
@@ -49,10 +51,7 @@ class _Links:
     def __init__(self, setup: Setup, budget: int) -> None:
         self._scenario = setup.scenario
         self._settings = settings = link_settings(setup.scenario, setup.network, budget)
-        # Under bursts, fewer of a link's rounds are independent of each other.
-        turns = np.array([s["burst_start"] and s["burst_start"] + s["burst_end"] for s in settings])
-        self._independence = np.where((turns > 0) & (turns < 1), turns, 1.0)
-        self._independence /= 2 - self._independence
+        self._independence = independence(settings)
         self._is_timed = setup.scenario.deadline is not None and any(s["rate"] for s in settings)
         self._shares = delivered_shares(settings, setup.scenario.deadline, budget)
 
@@ -93,16 +92,20 @@ def code_limits(setup: Setup) -> CodeLimits | None:
     )
     if not serve.all():
         limits.min_strength, cure = _stronger_links(setup, serve)
-        cures = [f"--budget {limits.least_budget}"] * bool(limits.least_budget) + cure
+        cures = [f"--budget {limits.least_budget}"] * bool(limits.least_budget)
+        fewer = (
+            n for n in range(code.data_bits - 1, 0, -1) if links.serve(Code(code.budget, n)).all()
+        )
+        cures += [f"--data-bits {n}" for n in islice(fewer, 1)] + cure
         fate = (
-            "has so little to spare that its backlog may"
+            "keeps up, but a run of losses may make its backlog"
             if keeps_up
             else "falls behind, and its backlog will"
         )
         limits.advice.append(
             f"{limits} On {counted(int((~serve).sum()), 'link')} the code {fate} pass its memory "
             "and stop the run. "
-            + (f"Use {', or '.join(cures)}." if cures else "No budget serves; drop that link.")
+            + (f"Use {', or '.join(cures)}." if cures else "No budget serves; drop such links.")
         )
     else:
         limits.advice += _on_outages(setup, code, shares)
@@ -126,21 +129,29 @@ def _stronger_links(setup: Setup, serve: np.ndarray) -> tuple[float | None, list
 
 
 def _on_outages(setup: Setup, code: Code, shares: Floats) -> list[str]:
-    """The first bit lost stays missing until the parities have made up for the whole outage."""
-    scenario, links, advice = setup.scenario, setup.network.links, []
-    spans = [((each.source, each.target), each.rounds) for each in scenario.outage]
-    spans += [((each.source, each.target), (each.round,) * 2) for each in scenario.drop]
-    spans += [(ends, s.rounds) for s in scenario.silence for ends in links if ends[0] == s.node]
-    share_of, lasts = dict(zip(links, shares.tolist(), strict=True)), code.memory // code.data_bits
-    for ends, (first, last) in spans:
-        longest = int(lasts * (1 - code.data_bits / (code.budget * share_of.get(ends, 1))))
-        if last - first >= longest and first < scenario.rounds:
-            advice.append(
-                f"Link {' → '.join(ends)} is down for longer than the {counted(longest, 'round')} "
-                "that the code can make up for, so it will not catch up. Shorten the outage, "
-                "lower --data-bits, or use --protocol running-sum."
-            )
-    return advice[:1]
+    """The first bit lost stays missing until the parities have made up for all that followed."""
+    scenario, links = setup.scenario, setup.network.links
+    spans = defaultdict(list)
+    for outage in scenario.outage:
+        spans[outage.source, outage.target].append(outage.rounds)
+    for silence, ends in product(scenario.silence, links):
+        spans[ends] += [silence.rounds] * (ends[0] == silence.node)
+    for ends, share in zip(links, shares.tolist(), strict=True):
+        spare, began, down_to, caught_up = code.budget * share - code.data_bits, 0, 0, -1.0
+        for first, last in sorted(
+            span for span in spans.get(ends, ()) if span[0] < scenario.rounds
+        ):
+            if first > caught_up:
+                began = caught_up = first
+            lost, down_to = max(0, last + 1 - max(first, down_to)), max(down_to, last + 1)
+            caught_up += lost * code.budget * share / max(spare, 1e-9)
+            if (caught_up - began) * code.data_bits > code.memory:
+                return [
+                    f"Link {' → '.join(ends)} is down for so long, from round {began:,}, that it "
+                    f"cannot catch up within the code's memory of {code.memory:,} bits. Shorten "
+                    "the outage, give the code more parities, or use --protocol running-sum."
+                ]
+    return []
 
 
 def too_few_rounds(setup: Setup) -> list[str]:
@@ -155,9 +166,16 @@ def too_few_rounds(setup: Setup) -> list[str]:
     return [f"{text}; raise --rounds from {rounds:,}."] * (least > rounds)
 
 
-def notes_on_iterations(setup: Setup, outcome: Outcome, stop: str) -> list[str]:
+def notes_on_ending(setup: Setup, outcome: Outcome, stop: str) -> list[str]:
+    """What the code had left undone when the run ended."""
     least, most, wanted = outcome.iterations, outcome.most_iterations, setup.scenario.iterations
-    if least is None or stop in ("iterations", "error"):
+    if setup.code and outcome.backlogs and stop == "rounds":
+        link, bits = max(outcome.backlogs.items(), key=lambda pair: pair[1])
+        return [
+            f"Warning: link {' → '.join(link)} ended {bits:,} bits behind, so the estimates lack "
+            "the mass that it still owes; raise --rounds."
+        ] * (bits > max(100, 20 * setup.code.usual_backlog))
+    if least is None or least == wanted or stop == "error":
         return []
     if wanted is not None and stop == "rounds":
         return [
@@ -165,7 +183,8 @@ def notes_on_iterations(setup: Setup, outcome: Outcome, stop: str) -> list[str]:
             "this is not yet the lossless result; raise --rounds."
         ]
     done = f"{least:,} to {most:,}" if most != least else f"{least:,}"
+    cure = f" --iterations {least} stops them together, with the bits of that many lossless rounds."
     return [
-        f"The nodes have done {done} iterations, and may be partway through the next. "
-        f"--iterations {least} stops them together, with the bits of that many lossless rounds."
+        f"The nodes have done {done} iterations, and may be partway through the next."
+        + cure * (least > 0 and not setup.is_tuned)  # tuning would pick other parameters
     ]

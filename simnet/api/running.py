@@ -10,7 +10,7 @@ from agents.erasure_code import BacklogError
 from agents.node import ProtocolError
 from simnet import disk
 from simnet.analysis.advice import advice_for_run, verdict_on
-from simnet.analysis.code_limits import code_limits, notes_on_iterations
+from simnet.analysis.code_limits import code_limits, notes_on_ending
 from simnet.analysis.tuning import tuned
 from simnet.api.result import Result, publish_record
 from simnet.claims import claimed, refuse_occupied, refuse_to_replace
@@ -97,7 +97,7 @@ def run(
             stop, failure = _drive(engine, setup.scenario.rounds, interruption, progress)
         finished = FinishedRun.of(setup, engine.outcome(), stop)
         finished.notes.extend(advice_for_run(setup) + verdict_on(setup, finished.outcome))
-        finished.notes.extend(notes_on_iterations(setup, finished.outcome, stop))
+        finished.notes.extend(notes_on_ending(setup, finished.outcome, stop))
         if failure:
             finished.notes.append(f"The run stopped: {failure}")
         if claim:

@@ -168,7 +168,10 @@ def _print_difference(found: "simnet.Difference", names: tuple[Path, Path]) -> N
     rows = [
         [
             node,
-            *(str(r.get(node, "never")) for r in (found.heard, found.sent)),
+            *(
+                str(r.get(node, "never" if found.frames_compared else "–"))
+                for r in (found.heard, found.sent)
+            ),
             figure(found.estimates.get(node)),
         ]
         for node in nodes[:_MOST_NODES_SHOWN]

@@ -13,7 +13,7 @@ from simnet.debugging.frames import log_path
 from simnet.debugging.log_file import Entry, read_entries
 from simnet.inputs.exact import damaged
 from simnet.observers.finished_run import FinishedRun
-from simnet.records.folder import RecordPath
+from simnet.records.folder import RecordPath, record_folder
 from simnet.records.reading import read_record, read_summary
 from simnet.scenario.model import FREE_KEYS
 
@@ -93,12 +93,13 @@ def _heard(entry: Entry | None) -> tuple[Any, Any] | None:
 def diff(first: RecordPath, second: RecordPath) -> Difference:
     """Compare two logged records over the rounds that both have."""
     found = Difference()
-    records, logs = (first, second), [_Log(record, found.notes) for record in (first, second)]
-    codes = [log.summary and log.summary.get("data_bits") for log in logs]
-    is_comparable = not all(log.summary for log in logs) or codes.count(None) != 1
-    if not is_comparable:
+    summaries = [read_summary(record_folder(record)) for record in (first, second)]
+    if sum("data_bits" in summary for summary in summaries if summary) == 1 and all(summaries):
         found.notes.append("Only one record has the erasure code, so no frames were compared.")
-    while is_comparable and (earliest := min(log.next_round for log in logs)) < math.inf:
+        _compare_results(found, first, second)
+        return found
+    records, logs = (first, second), [_Log(record, found.notes) for record in (first, second)]
+    while (earliest := min(log.next_round for log in logs)) < math.inf:
         k = int(earliest)
         ours, theirs = (log.take(k) for log in logs)
         if shorter := [name for name, log in zip(records, logs, strict=True) if not log.reaches(k)]:

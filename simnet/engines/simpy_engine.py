@@ -3,6 +3,7 @@
 import copy
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -126,4 +127,11 @@ class SimpyEngine:
             read(env.now)
 
     def outcome(self) -> Outcome:
-        return self.observer.outcome(is_whole=not self._barrier.has_failed)
+        backlogs = {
+            (source, label): bits
+            for label, node in self.nodes.items()
+            if isinstance(node, CodedPushSum)
+            for source, bits in node.backlog.items()
+        }
+        outcome = self.observer.outcome(is_whole=not self._barrier.has_failed)
+        return replace(outcome, backlogs=backlogs)

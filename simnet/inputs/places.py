@@ -39,7 +39,7 @@ def _flattened(attributes: Mapping[Any, Any]) -> dict[str, Any]:
             inner = {str(name).lower(): item for name, item in value.items()}
             if key == "graphics" and (place := _pair((inner.get("x"), inner.get("y")))):
                 inner["y"] = -place[1]  # in GML, yEd and Pajek it points down
-            found = inner | found
+            found = _flattened(inner) | found
         else:
             found[re.sub(r"\s*[(\[].*", "", str(key)).lower()] = value  # as in "x (m)"
     return found
@@ -48,10 +48,10 @@ def _flattened(attributes: Mapping[Any, Any]) -> dict[str, Any]:
 def _pair(given: Any) -> tuple[float, float] | None:
     if isinstance(given, str):  # as Graphviz and NetworkX write it
         given = re.split(r"[,\s]+", given.strip("()[]! "))
-    if not isinstance(given, list | tuple | np.ndarray) or np.ndim(given[:0]) != 1:
+    if not isinstance(given, list | tuple) and getattr(given, "ndim", 0) != 1:
         return None
-    numbers = [float(n) if isinstance(n, Real) else number(str(n).strip()) for n in given[:2]]
-    usable = [n for n in numbers if n is not None and abs(n) <= limits.MAGNITUDE]
+    numbers: list[Any] = [n if isinstance(n, Real) else number(str(n).strip()) for n in given[:2]]
+    usable = [float(n) for n in numbers if n is not None and abs(n) <= limits.MAGNITUDE]
     return (usable[0], usable[1]) if len(usable) == 2 else None
 
 

@@ -25,6 +25,8 @@ class Outcome:
     #: Under `reliable`, the least that any node has done, and the most, which no record keeps.
     iterations: int | None = None
     most_iterations: int | None = None
+    #: Under `coded-push-sum`, the bits that links are behind by. No record keeps them either.
+    backlogs: Mapping[tuple[str, str], int] | None = None
 
 
 def finite(value: float | None) -> float | None:

@@ -20,7 +20,7 @@ from simnet.pictures.style import COLOURS, drawable, own_settings, plain
 
 MOST_ROUNDS, MOST_LINKS = 60, 100
 _PHASES, _MILLISECONDS = (0.22, 0.33, 0.44, 0.55, 0.66, 0.77), 130
-_BOW = 0.13
+_BOW, _MOST_WITH_FIGURES = 0.13, 16
 _INK, _FAULT = "#1a2028", "#b84a00"
 
 
@@ -74,7 +74,7 @@ def _draw_network(axes: Axes, footage: Footage, shot: dict[str, Any], places: Fl
     axes.clear()
     axes.set(xlim=(-1.95, 1.95), ylim=(-1.36, 1.36))
     axes.axis("off")
-    size, links = min(30, 330 / network.node_count), set(network.links)
+    size, links = min(30, max(12, 330 / network.node_count)), set(network.links)
     for link, (source, target) in enumerate(network.links):
         start, end = places[network.index[source]], places[network.index[target]]
         bow = _BOW * ((target, source) in links)
@@ -107,6 +107,7 @@ def _draw_network(axes: Axes, footage: Footage, shot: dict[str, Any], places: Fl
                 va="center",
                 bbox=box,
                 animated=True,
+                size=min(10, size / 2),
                 **style,
             )
             bend = (start + end) / 2 + bow * (end - start)[::-1] * (1, -1)
@@ -116,13 +117,23 @@ def _draw_network(axes: Axes, footage: Footage, shot: dict[str, Any], places: Fl
         share = 0.25 + 0.75 * np.tanh(np.sqrt(abs(balance))) if balance else 0
         hue = np.array(to_rgb(COLOURS[5] if share and balance < 0 else COLOURS[1]))
         axes.plot(x, y, "o", ms=size, mfc=1 - share * (1 - hue), mec=_INK)
-        axes.text(x, y, plain(network.labels[node], 5), ha="center", va="center", weight="bold")
+        axes.text(
+            x,
+            y,
+            plain(network.labels[node], 5),
+            ha="center",
+            va="center",
+            weight="bold",
+            size=min(10, size / 2),
+        )
+        if network.node_count > _MOST_WITH_FIGURES:
+            continue
         figures = [
             f"{name} {value:.3g}"
             for name, value in (("y", estimate), ("b", balance))
             if value is not None
         ]
-        if abs(y) < 0.01:
+        if abs(y) < 0.01 and abs(x) > 1:
             axes.text(
                 x * 1.15,
                 y,
@@ -134,7 +145,7 @@ def _draw_network(axes: Axes, footage: Footage, shot: dict[str, Any], places: Fl
         else:
             axes.text(
                 x,
-                y + 0.17 * np.sign(y),
+                y + (0.17 if y > 0 else -0.17),
                 "\n".join(figures),
                 ha="center",
                 va="bottom" if y > 0 else "top",

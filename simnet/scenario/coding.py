@@ -1,11 +1,13 @@
 """Choosing a scenario's erasure code, and refusing what the code cannot carry."""
 
+import numpy as np
+
 from agents.coded_push_sum import CodedPushSum
 from agents.erasure_code import LARGEST_BUDGET, Code
 from agents.protocol import Protocol
 from simnet.errors import InputError, counted
 from simnet.network.network import Network
-from simnet.scenario.link_settings import delivered_shares, link_settings
+from simnet.scenario.link_settings import delivered_shares, independence, link_settings
 from simnet.scenario.model import Scenario, changes_in, given_budget
 
 
@@ -27,16 +29,18 @@ def code_for(scenario: Scenario, network: Network, frame_bits: int) -> Code:
             f"the erasure code takes a budget of 1 to {LARGEST_BUDGET} bits, not {budget:,}; "
             "change --budget. A wider frame is spread over several rounds"
         )
-    if scenario.data_bits is None:
-        settings = link_settings(scenario, network, budget)
-        weakest = delivered_shares(settings, scenario.deadline, budget).min(initial=1)
-        return Code(budget, default_data_bits(budget, float(weakest)))
-    if scenario.data_bits > budget:
+    settings = link_settings(scenario, network, budget)
+    shares = delivered_shares(settings, scenario.deadline, budget)
+    data_bits = scenario.data_bits or default_data_bits(budget, float(shares.min(initial=1)))
+    if data_bits > budget:
         raise InputError(
-            f"{counted(scenario.data_bits, 'data bit')} do not fit a budget of {budget}; "
+            f"{counted(data_bits, 'data bit')} do not fit a budget of {budget}; "
             "lower --data-bits or raise --budget"
         )
-    return Code(budget, scenario.data_bits)
+    # What a link owes is a random walk, whose excursions last variance / drift² rounds.
+    variances = budget**2 * shares * (1 - shares) / independence(settings)
+    waits = (variances / np.maximum(budget * shares - data_bits, 1e-3) ** 2).clip(max=1000)
+    return Code(budget, data_bits, data_bits * (1 + float(np.median(waits) if settings else 0)))
 
 
 def refuse_misuse_of_code(scenario: Scenario, name: str, protocol: type[Protocol]) -> None:

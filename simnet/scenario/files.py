@@ -127,6 +127,8 @@ def _changed(scenario: Scenario, options: dict[str, Any], varied: Collection[str
             raise InputError(
                 f"a record's target belongs to its own {key}; with others, give --target too"
             )
+    if options.get("reliable") is False and scenario.reliable:
+        options = {"iterations": None, "data_bits": None} | options
     if keys & {"graph", "schedule"} and str(scenario.positions).endswith(EXACT_SUFFIX):
         options = {"positions": None} | options  # they came with the record's own graph
     return scenario.replace(**options)

@@ -68,3 +68,10 @@ def delivered_shares(settings: list[dict[str, Any]], deadline: float | None, bit
             0, 1
         )
     return shares
+
+
+def independence(settings: list[dict[str, Any]]) -> Floats:
+    """Under bursts, a link's rounds count for only this share as many independent ones."""
+    turns = np.array([s["burst_start"] and s["burst_start"] + s["burst_end"] for s in settings])
+    turns = np.where((turns > 0) & (turns < 1), turns, 1.0)
+    return np.asarray(turns / (2 - turns))

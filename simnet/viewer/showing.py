@@ -174,6 +174,7 @@ def _describe(run: FinishedRun, film: Film, notes: list[str]) -> dict[str, Any]:
     kinds = next(film.shots())["kinds"]
     return {
         "fields": list(kinds[0]["fields"]) if kinds else [],
+        "frameLetters": len(kinds[0]["bits"]) if kinds else 2,
         "knowsBalance": film.knows_balance,
         "protocol": run.protocol_name.rpartition(":")[2],
         "description": scenario.description,

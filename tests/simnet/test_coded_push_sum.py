@@ -93,7 +93,7 @@ def test_a_weak_link_is_named_beforehand_and_stops_the_run(cli, tmp_path):
 
 
 def test_a_thin_margin_and_a_long_outage_get_warnings():
-    assert "so little to spare" in simnet.check("paper", loss=0.49, **CODED).advice[0]
+    assert "a run of losses may" in simnet.check("paper", loss=0.49, **CODED).advice[0]
     assert not simnet.check("paper", loss=0.4, **CODED).advice
     # With no other loss, two bits a round make up for an outage in as many rounds again.
     for last, fails in ((2000, False), (2100, True)):
@@ -126,3 +126,46 @@ def test_compare_gives_the_budget_to_those_with_the_code():
         "paper", protocols=["coded-push-sum", "push-sum"], reliable=True, **case
     ).table
     assert [row["frame_bits"] for row in rows] == [2, 2]
+
+
+def test_outages_add_up_and_silence_hits_the_links_that_leave():
+    def advice(**faults):
+        return simnet.check("ring:3", rounds=9000, **faults, **CODED).advice
+
+    def down(*spans):
+        return [{"source": 0, "target": 1, "rounds": span} for span in spans]
+
+    assert advice(outage=down((0, 1199), (1500, 2699)))
+    assert not advice(outage=down((0, 1199), (2500, 3699)))
+    assert not advice(outage=down((0, 1199), (100, 1299)))
+    assert "Link 1 → 2 is down" in advice(silence=[{"node": 1, "rounds": (0, 3000)}])[0]
+
+
+def test_bursts_call_for_a_wider_margin():
+    # q = ½, and 4,096 rounds count as 4,096 × 0.04 / 1.96 = 83.6. So B must give a divergence
+    # KL(1/B ‖ ½) above 12 / 83.6 = 0.144: it is 0.131 for B = 4, and 0.193 for B = 5.
+    assert (
+        simnet.check("paper", burst_start=0.02, burst_end=0.02, **CODED).code["least_budget"] == 5
+    )
+    assert simnet.check("paper", loss=0.5, **CODED).code["least_budget"] == 3
+    (advice,) = simnet.check("paper", burst_start=0.02, burst_end=0.1, budget=64, **CODED).advice
+    assert "or --data-bits" in advice
+
+
+def test_the_default_gain_follows_the_backlog():
+    def estimates(**settings):
+        return simnet.run("ring:5", rounds=40, **CODED, **settings).estimates
+
+    assert estimates(loss=0.1) == estimates(loss=0.1, parameters={"gain": 0.125})
+    # B = 64 and q = 0.7 give R = 22, and a backlog of 22 × (1 + 64² × 0.21 / 22.8²) = 58.4 bits.
+    wide = {"loss": 0.3, "budget": 64}
+    assert estimates(**wide) == estimates(**wide, parameters={"gain": 0.014})
+    unstable = simnet.run("ring:5", rounds=100, parameters={"gain": 0.125}, **wide, **CODED)
+    assert "a gain below 0.125" in unstable.notes[-1]
+
+
+def test_a_link_that_ends_far_behind_is_named():
+    outage = [{"source": 0, "target": 1, "rounds": (10, 209)}]
+    short, long = (simnet.run("ring:3", outage=outage, rounds=k, **CODED) for k in (250, 500))
+    assert "link 0 → 1 ended 240 bits behind" in short.notes[-1]
+    assert not any("behind" in note for note in long.notes)

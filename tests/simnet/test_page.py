@@ -99,7 +99,7 @@ def test_the_fragment_the_counter_and_playing(open_page):
     expect(tab.locator("#play")).to_have_text("Play")
 
 
-@pytest.mark.parametrize("lesson", range(1, 6))
+@pytest.mark.parametrize("lesson", range(1, 7))
 def test_each_lesson_walks_through_its_rounds(cli, open_page, lesson):
     cli(f"lessons {lesson} --out . --no-open")
     tab = open_page(f"lesson-{lesson}.html")
@@ -120,6 +120,9 @@ def test_labels_stay_text(open_page):
     for node, label in enumerate(sorted(labels)):
         tab.click(f'[data-node="{node}"] circle', force=True)
         expect(tab.locator("#inspector h2")).to_have_text(f"Node {label}")
+    tab.fill("#search", labels[0])
+    tab.press("#search", "Enter")
+    expect(tab.locator("#inspector h2")).to_have_text(f"Node {labels[0]}")
     assert tab.locator("img").count() == 0
 
     write(
@@ -188,3 +191,78 @@ def test_absent_links_and_delays_are_shown(open_page):
     expect(tab.locator(".link.absent")).to_have_count(2)
     expect(tab.locator("#heard")).to_contain_text("from a, sent in round 0")
     expect(tab.locator("#sent")).to_contain_text("to c: no link in this round")
+
+
+def middle(tab, node):
+    box = tab.locator(f'[data-node="{node}"] circle').bounding_box()
+    return complex(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+
+
+def test_a_map_is_to_scale_and_zooms_and_pans(open_page):
+    places = {"a": (0, 0), "b": (4, 0), "c": (0, 3)}
+    simnet.view([("a", "b"), ("b", "c"), ("c", "a")], positions=places, rounds=2).save("p.html")
+    tab = open_page("p.html")
+    at_round(tab, 0)
+    a, b, c = (middle(tab, node) for node in range(3))
+    assert (c - a) / (b - a) == pytest.approx(-0.75j, abs=0.01)  # up the screen
+    tab.mouse.move(a.real, a.imag)
+    tab.mouse.wheel(0, -400)
+    expect(tab.locator("#network")).to_have_attribute("data-zoom", "2.72")
+    assert middle(tab, 0) == pytest.approx(a, abs=3)
+    assert middle(tab, 1) - middle(tab, 0) == pytest.approx(2.718 * (b - a), abs=3)
+    tab.mouse.down()
+    tab.mouse.move(a.real + 60, a.imag - 40, steps=3)
+    tab.mouse.up()
+    assert middle(tab, 0) == pytest.approx(a + 60 - 40j, abs=3)
+    expect(tab.locator("#inspector h2")).to_have_text("Click a node or a link")
+    tab.click('[data-node="0"] circle', force=True)
+    expect(tab.locator("#inspector h2")).to_have_text("Node a")
+    tab.click("#zoom-fit")
+    assert middle(tab, 1) == pytest.approx(b, abs=1)
+
+
+def test_a_node_is_found_by_its_label(open_page):
+    simnet.view("grid:22,16", rounds=2).save("p.html")
+    tab = open_page("p.html")
+    at_round(tab, 0)
+    expect(tab.locator("[data-link]")).to_have_count(0)
+    tab.keyboard.press("/")
+    tab.keyboard.type("20 ")  # neither key may act on the page, and 200 must not be taken for it
+    tab.keyboard.press("Enter")
+    expect(tab.locator("#inspector h2")).to_have_text("Node 20")
+    expect(tab.locator("[data-link]")).to_have_count(8)
+    expect(tab.locator("#play")).to_have_text("Play")
+    stage = tab.locator("#network").bounding_box()
+    centre = complex(stage["x"] + stage["width"] / 2, stage["y"] + stage["height"] / 2)
+    assert middle(tab, 20) == pytest.approx(centre, abs=2)
+    tab.fill("#search", "nobody")
+    tab.press("#search", "Enter")
+    expect(tab.locator("#search-note")).to_have_text("no such node")
+
+
+def test_a_key_jumps_from_fault_to_fault(cli, open_page):
+    faults = "--drop 0,1,1 --silence 1,7:7 --corrupt 0,1,41"
+    cli(f"view paper --rounds 3:60 {faults} --no-open --out p.html")
+    tab = open_page("p.html")
+    at_round(tab, 3)
+    assert re.findall(r"M(\d+)", tab.get_attribute("#fault-marks path", "d")) == ["4", "38"]
+    for key, k in (("f", 7), ("f", 41), ("f", 41), ("Shift+F", 7)):
+        tab.keyboard.press(key)
+        at_round(tab, k)
+    out_links = sum(source == "1" for source, _ in simnet.run("paper", rounds=0).weights)
+    expect(tab.locator("#fault-count")).to_have_text(f"{out_links} faults")
+    tab.click("#next-fault")
+    at_round(tab, 41)
+    expect(tab.locator("#next-fault")).to_be_disabled()
+
+
+def test_colour_shows_the_error_beside_the_largest(open_page):
+    simnet.view("ring:4", values=[14, 9, 7, 10], rounds=1).save("p.html")
+    tab = open_page("p.html")
+    at_round(tab, 0)
+    tab.keyboard.press("c")
+    expect(tab.locator("#legend")).to_contain_text("full colour: 4")
+    styles = [tab.get_attribute(f'[data-node="{node}"] circle', "style") for node in (0, 1, 3)]
+    found = [re.search(r"--(\w+)\) (\d+)%", style).groups() for style in styles]
+    assert found == [("positive", "100"), ("negative", "50"), ("positive", "0")]
+    assert tab.url.endswith("colour=error")

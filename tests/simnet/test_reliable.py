@@ -197,10 +197,10 @@ def test_records_replay_and_explaining_changes_nothing(case):
 
 
 def test_diff_sets_a_coded_run_beside_a_plain_one(cli):
-    cli("run paper --rounds 20 --log --out plain")
     cli("run paper --reliable --iterations 20 --loss 0.2 --log --out coded")
     cli("run paper --reliable --iterations 20 --log --out sound")
     cli("run paper --reliable --iterations 20 --seed 1 --log --out other")
+    cli("run coded --no-reliable --loss 0 --rounds 20 --out plain")
     assert "estimates and weights are the same" in cli("diff plain coded").out
     assert len(simnet.diff("plain", "other").estimates) == 6
     found = simnet.diff("sound", "coded")
@@ -250,3 +250,24 @@ def test_a_parameter_with_the_name_of_a_later_key_can_still_be_varied(name):
         4,
         9,
     ]
+
+
+def test_a_protocol_may_reuse_the_dictionary_that_it_sends():
+    def frames_are_of_their_round(step):
+        return None if {frame.sent.x for frame in step.frames} == {step.number} else "they are not"
+
+    class Reusing(Diary):
+        invariants = {"frames are of their round": frames_are_of_their_round}
+
+        def start(self):
+            self.frames = {}
+
+        def send(self, k):
+            self.frames |= dict.fromkeys(self.node.out_neighbours, self.frame(x=k))
+            return self.frames
+
+        def receive(self, k, inbox):
+            pass
+
+    case = {"reliable": True, "iterations": 8, "loss": 0.3, "check": True}
+    assert simnet.run("ring:4", protocol=Reusing, **case).iterations == 8

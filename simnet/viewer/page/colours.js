@@ -5,6 +5,8 @@ import { has, run } from "./film.js";
 export const colourings = [has("imbalance") && "balance", run.average !== null && "error"].filter(
   Boolean,
 );
+// On a map, what matters most is where the error lies.
+if (run.layout !== "circle") colourings.reverse();
 export const colouring = () => byId("colour").value;
 const largestError = (shot) => Math.max(...shot.errors.map((error) => Math.abs(error ?? Infinity)));
 

@@ -4,7 +4,6 @@ import { colourKey, fills } from "./colours.js";
 import { byId, figure, html, rem, set, shortened, signed, svg } from "./dom.js";
 import { frameOn, has, inLinks, outLinks, run } from "./film.js";
 
-const MOST_FRAMES_DRAWN = 64;
 const SMALLEST_NAMED = 8;
 const isCrowded = run.links.length > 60;
 /** On a crowded circle the chosen node moves to the middle, from where its links fan out evenly. */
@@ -46,7 +45,7 @@ function wholeDrawing(width, height) {
   const [scaleX, scaleY] = [Math.min(fitX, stretch * fitY), Math.min(fitY, stretch * fitX)];
   const points = run.positions.map(([x, y]) => ({ x: x * scaleX, y: (y - middle) * scaleY }));
   const room = run.layout === "circle" ? usual : 0.42 * spacing(points);
-  const least = Math.max(4, Math.min(usual, 60 / Math.sqrt(count)));
+  const least = Math.max(4, Math.min(usual, 13, 60 / Math.sqrt(count)));
   whole = { width, height, points, largest, radius: Math.max(least, Math.min(usual, room)) };
   return whole;
 }
@@ -179,21 +178,23 @@ function buildNode(node, place, chosen, choose) {
   return { group, circle, lines, isNamed, isAbove: place.isAbove };
 }
 
-/** Slide each frame's resting place along its link until it covers no other. */
-function spreadFrames() {
-  const taken = [];
-  for (const item of drawn.links) {
-    const isFree = (t) => {
-      const { x, y } = item.at(t);
-      return taken.every(
-        (other) =>
-          Math.abs(other.x - x) > 2.6 * drawn.letter || Math.abs(other.y - y) > 1.5 * drawn.letter,
-      );
-    };
+/** Slide each frame along its link until it covers nothing. In a crowd, one that cannot is left out. */
+function spreadFrames(places) {
+  const taken = places.map((place) => ({ ...place, half: drawn.radius, tall: drawn.radius }));
+  return drawn.links.filter((item) => {
+    const half = (0.31 * run.frameLetters + 0.6) * drawn.letter;
+    const box = (t) => ({ ...item.at(t), half, tall: 0.75 * drawn.letter });
+    const isApart = (a, b) =>
+      Math.abs(a.x - b.x) > a.half + b.half || Math.abs(a.y - b.y) > a.tall + b.tall;
     const nearby = [0, -0.08, 0.08, -0.16, 0.16, 0.26, -0.26, 0.36].map((by) => item.rest + by);
-    item.rest = nearby.filter((t) => t > 0.05 && t < 0.9).find(isFree) ?? item.rest;
-    taken.push(item.at(item.rest));
-  }
+    const free = nearby
+      .filter((t) => t > 0.05 && t < 0.9)
+      .map((t) => [t, box(t)])
+      .find(([, own]) => taken.every((other) => isApart(own, other)));
+    if (!free && isCrowded && !isFan && drawn.links.length > 1) return false;
+    item.rest = free?.[0] ?? item.rest;
+    return taken.push(box(item.rest));
+  });
 }
 
 export function buildNetwork(chosen, choose) {
@@ -212,8 +213,7 @@ export function buildNetwork(chosen, choose) {
     if (chosen.link !== undefined) links = [chosen.link];
   }
   drawn.links = links.map((link) => buildLink(link, places, chosen, choose));
-  const framed = links.length <= MOST_FRAMES_DRAWN ? drawn.links : [];
-  if (framed.length) spreadFrames();
+  const framed = spreadFrames(places);
   drawn.nodes = places.map((place, node) => buildNode(node, place, chosen, choose));
   const groups = (items, part) => items.map((item) => item[part]);
   root.replaceChildren(
