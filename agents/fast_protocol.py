@@ -122,7 +122,7 @@ def writes(protocol: type[FastProtocol], method: str) -> bool:
 
 def shown_links(node: Protocol) -> dict[str, Any]:
     """The state of a node's links, as debugging tools show it."""
-    if not (isinstance(node, FastProtocol) and node.shows_links):
+    if not (getattr(node, "shows_links", False) and isinstance(node, FastProtocol)):
         return {}
     sides = ("in", node.link_state, node.in_links), ("out", node.out_link_state, node.out_links)
     return {

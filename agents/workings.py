@@ -1,6 +1,7 @@
 """The paper's rules with one node's numbers filled in, for `simnet explain` and the viewer."""
 
 from collections import defaultdict
+from functools import lru_cache
 from typing import Any, Protocol
 
 from agents.protocol import Inbox, Local
@@ -36,74 +37,97 @@ class Averaging(Balancing, Quantizing, Protocol):
     lowest_x: float
 
 
+# Weights, balances and γ take few values, and a page has these lines for every node and round.
+_remembered = lru_cache(4096)
+
+
+@_remembered
 def shown(number: float) -> str:
     """A number for the middle of a formula."""
     return f"({number:.6g})" if number < 0 else f"{abs(number):.6g}"
 
 
 def why_n(node: Balancing) -> list[str]:
-    share = f"d·γ = {node.out_degree} × {node.gamma:.6g} = {node.out_degree * node.gamma:.6g}"
-    if not node.out_degree:
-        return ["n = 0, because there is no out-neighbour to pay"]
-    relation = "is below" if node.balance < node.threshold else "is at least"
-    times = f"{node.n} times " if node.n > 1 else ""
-    return [f"n = {node.n}, because b = {node.balance:.6g} {relation} {times}{share}"]
+    return [_why_n(node.n, node.balance, node.out_degree, node.gamma, node.threshold)]
+
+
+@_remembered
+def _why_n(n: int, balance: float, degree: int, gamma: float, threshold: float) -> str:
+    if not degree:
+        return "n = 0, because there is no out-neighbour to pay"
+    share = f"d·γ = {degree} × {gamma:.6g} = {degree * gamma:.6g}"
+    relation = "is below" if balance < threshold else "is at least"
+    times = f"{n} times " if n > 1 else ""
+    return f"n = {n}, because b = {balance:.6g} {relation} {times}{share}"
+
+
+@_remembered
+def _meaning(x: int, value: float) -> str:
+    return f"x = {x} (meaning {value:.6g})"
 
 
 def why_x(node: Quantizing, k: int) -> list[str]:
     quantizer, draw = node.quantizer, node.node.random.uniform(k)
     place = (node.estimate - quantizer.low) * quantizer.levels_per_unit
-    meaning = f"x = {node.x} (meaning {quantizer.low + node.x * quantizer.spacing:.6g})"
+    meaning = _meaning(node.x, quantizer.low + node.x * quantizer.spacing)
     if not 0 < place < quantizer.top:
         end = "bottom" if place <= 0 else "top"
         return [f"{meaning}, because y = {node.estimate:.6g} is at or past the {end} of the range"]
-    chance = place % 1
+    chance = f"{place % 1:.3f}"
     relation = "reaches" if node.x > place else "is below"
     return [
-        f"{meaning}: y = {node.estimate:.6g} rounds up with chance {chance:.3f}, "
-        f"and the draw {draw:.3f} {relation} 1 − {chance:.3f}"
+        f"{meaning}: y = {node.estimate:.6g} rounds up with chance {chance}, "
+        f"and the draw {draw:.3f} {relation} 1 − {chance}"
     ]
 
 
 def estimate_update(node: Averaging, k: int, inbox: Inbox) -> list[str]:
-    def x_of(level: int) -> float:
-        return node.lowest_x + level * node.quantizer.spacing
-
     weights, formula = node.weights, "y ← y + α·(Σ a_j·(x_j − x) + b·x)"
     if len(inbox) <= _MOST_TERMS:
-        terms = [(weights[source], frame.x) for source, frame in inbox.items()]
+        terms = [(frame.x, weights[source]) for source, frame in inbox.items()]
     else:
         totals: dict[int, float] = defaultdict(float)
         for source, frame in inbox.items():
             totals[frame.x] += weights[source]
-        terms = [(weight, level) for level, weight in sorted(totals.items())]
+        terms = sorted(totals.items())
         formula += ", adding up the weights of links with equal x_j"
-    if node.lowest_x != node.quantizer.low:
-        formula += f", with x measured from {node.quantizer.low - node.lowest_x:.6g}"
-    own, alpha = x_of(node.x), node.parameters.alpha(k)
-    parts = [f"{shown(weight)}×({x_of(level):.6g} − {shown(own)})" for weight, level in terms]
-    parts.append(f"{shown(node.balance)}×{shown(own)}")
-    bracket = sum(weight * (x_of(level) - own) for weight, level in terms) + node.balance * own
+    lowest, spacing, low = node.lowest_x, node.quantizer.spacing, node.quantizer.low
+    if lowest != low:
+        formula += f", with x measured from {low - lowest:.6g}"
+    own, alpha, parts, bracket = lowest + node.x * spacing, node.parameters.alpha(k), "", 0.0
+    for level, weight in terms:
+        parts += _term(weight, x := lowest + level * spacing, own)
+        bracket += weight * (x - own)
+    bracket += node.balance * own
     return [
         formula,
-        f"  = {node.estimate:.6g} + {alpha:.6g} × ({' + '.join(parts)})",
+        f"  = {node.estimate:.6g} + {shown(alpha)} × ({parts}{shown(node.balance)}×{shown(own)})",
         f"  = {node.estimate + alpha * bracket:.6g}",
     ]
 
 
+@_remembered
+def _term(weight: float, x: float, own: float) -> str:
+    return f"{shown(weight)}×({x:.6g} − {shown(own)}) + "
+
+
 def balance_update(node: Balancing, inbox: Inbox) -> list[str]:
     paying = {source: frame.n for source, frame in inbox.items() if frame.n}
-    step, gained = node.gamma, sum(paying.values())
-    lines = [
-        f"a[{source}] ← a + γ·n_j = {node.weights[source]:.6g} + {step:.6g} × {n} "
-        f"= {node.weights[source] + step * n:.6g}"
-        for source, n in (paying.items() if len(paying) <= _MOST_TERMS else ())
-    ]
+    step, weights = node.gamma, node.weights
+    last = _new_balance(node.balance, step, sum(paying.values()), node.out_degree, node.n)
     if len(paying) > _MOST_TERMS:
-        lines = [f"a_j ← a_j + {step:.6g} × n_j on the {len(paying)} links that brought n ≥ 1"]
-    after = node.balance + step * (gained - node.out_degree * node.n)
-    return [
-        *lines,
-        f"b ← b + γ·(Σ n_j − d·n) = {node.balance:.6g} + {step:.6g} × "
-        f"({gained} − {node.out_degree}×{node.n}) = {after:.6g}",
-    ]
+        return [f"a_j ← a_j + {step:.6g} × n_j on the {len(paying)} links that brought n ≥ 1", last]
+    return [*[_new_weight(source, weights[source], step, n) for source, n in paying.items()], last]
+
+
+@_remembered
+def _new_weight(source: str, weight: float, step: float, n: int) -> str:
+    return f"a[{source}] ← a + γ·n_j = {weight:.6g} + {step:.6g} × {n} = {weight + step * n:.6g}"
+
+
+@_remembered
+def _new_balance(balance: float, step: float, gained: int, degree: int, n: int) -> str:
+    return (
+        f"b ← b + γ·(Σ n_j − d·n) = {balance:.6g} + {step:.6g} × "
+        f"({gained} − {degree}×{n}) = {balance + step * (gained - degree * n):.6g}"
+    )

@@ -9,6 +9,7 @@ NAMES = (
     "any_protocol",
     "vectors",
     "coding",
+    "viewing",
     "scale",
     "verifying",
     "loading",

@@ -17,6 +17,8 @@ from channels.frame import Frame
 from channels.inbox import Arrival, Inbox
 from channels.presence import Presence
 
+_ARRIVALS = attrgetter("arrivals")
+
 
 class Meter:
     """The round and its phase, which all channels share, and a count of the traffic."""
@@ -197,7 +199,7 @@ class Receiver:
 
     def peek(self) -> Inbox:
         """What is waiting, for an observer. Nothing is taken out."""
-        if not any(map(attrgetter("arrivals"), self._channels)):
+        if not any(map(_ARRIVALS, self._channels)):
             frames = {c.source: c.frame for c in self._channels if c.frame is not None}
             return Inbox.prompt(frames, self._meter.round)
         arrivals = []

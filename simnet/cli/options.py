@@ -28,83 +28,84 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard
 
 # Key: type, placeholder, help. A key's option is the key with dashes.
 _PANELS: dict[str, dict[str, tuple[Any, str, str]]] = {
-    "Network": {
+    "Start here": {
         "graph": (
             str,
             "FILE",
             "A file, FILE.py:function, or ring:N, complete:N, ring-chords:N,P, random:N,P, "
             "geometric:N,RADIUS, grid:R,C, torus:R,C, exponential:N or star:N.",
         ),
-        "values": (str, "FILE", "A file or FILE.py:function. Default: uniform on the range."),
-        "positions": (str, "FILE", "Where to draw nodes: x and y, or longitude and latitude."),
-        "undirected": (bool, "", "Take each link as two, one each way."),
-        "min_strength": (float, "X", "Drop links weaker than this."),
-        "drop_unvalued": (bool, "", "Drop nodes whose value is absent, empty or NA."),
-        "largest_component": (bool, "", "Keep only the largest strongly connected component."),
-    },
-    "Your own experiment": {
-        "graph_argument": (list[str], "KEY=VALUE", "For a graph's function. Repeatable."),
-        "redraw": (bool, "", "Draw a random graph again until it is strongly connected."),
-        "data": (str, "FILE", "Each node's own data: JSON, or FILE.py:function."),
-        "target": (str, "X[,Y…]", "What the MSE is measured against, or FILE.py:function."),
-        "metric": (list[str], "NAME", "max-error, spread or FILE.py:function. Repeatable."),
-    },
-    "Protocol": {
-        "protocol": (str, "NAME", "A built-in name, or FILE.py:Class. Default: consensus."),
-        "set": (list[str], "KEY=VALUE", "A parameter of the protocol. Repeatable."),
-        "tune": (bool, "", "Pick origin, hold and α to suit the graph, range and rounds."),
-        "range": (
-            tuple[float, float],
-            "LO HI",
-            "The quantizer's range. Default: 0 1, or the values'.",
+        "values": (str, "FILE", "A file or FILE.py:function. Default: at random."),
+        "protocol": (
+            str,
+            "NAME",
+            "consensus (default), balance, delta-push-sum, coded-push-sum, push-sum, running-sum, "
+            "dithered, real-balance, integer-balance or FILE.py:Class.",
         ),
+        "set": (list[str], "KEY=VALUE", "A parameter of the protocol. Repeatable."),
+        "tune": (bool, "", "Pick the paper's parameters to suit the network."),
+        "range": (tuple[float, float], "LO HI", "The quantizer's. Default: 0 1, or the values'."),
         "rounds": (int, "K", "Rounds to run. Default: 1000."),
-        "tolerance": (float, "E", "Stop once the MSE (or else the imbalance) is below this."),
+        "tolerance": (float, "E", "Stop below this MSE (or else imbalance)."),
         "seed": (int, "S", "The key of all randomness. Default: 0."),
-        "graph_index": (int, "G", "Which of a sweep's random graphs. Default: 0."),
-        "trial": (int, "T", "Which of a sweep's trials on that graph. Default: 0."),
         "engine": (str, "simpy|fast", "Both give the same bits."),
     },
-    "Links": {
-        "budget": (int, "BITS", "Per link and round. Default: what the protocol declares."),
-        "rate": (float, "BPS", "Bits per second. Default: unlimited."),
-        "latency": (float, "S", "Seconds for each frame. Default: 0.001."),
-        "jitter": (float, "S", "Up to this many seconds more, at random."),
-        "delay": (str, "K|A:B", "Frames arrive K rounds later, or A to B at random."),
-        "link_up": (float, "P", "Each link exists in each round with this probability."),
-        "schedule": (list[str], "GRAPH", "In place of --graph: one for each round in turn."),
-    },
-    "Faults": {
+    "Lossy links, and the erasure code": {
         "loss": (float, "P", "Lose each frame with this probability."),
-        "loss_from_strength": (bool, "", "Take a link's strength as its delivery probability."),
+        "loss_from_strength": (bool, "", "Strengths are delivery probabilities."),
+        "budget": (int, "BITS", "In a frame. Default: the protocol's."),
+        "reliable": (bool, "", "Get the lossless bits, later."),
+        "iterations": (int, "K", "With --reliable, stop after K steps."),
+        "data_bits": (int, "R", "Of the budget; the rest is parity."),
+    },
+    "Other faults": {
         "burst_start": (float, "P", "Chance per round that a burst of loss begins."),
         "burst_end": (float, "P", "Chance per round that it ends. Default: 0.25."),
         "burst_loss": (float, "P", "Loss during a burst. Default: 1."),
         "flip": (float, "P", "Invert each bit with this probability."),
-        "deadline": (float, "S", "Frames that take longer are late, and ignored."),
         "outage": (list[str], "SRC,DST,A:B", "A link is down from round A to round B."),
         "silence": (list[str], "NODE,A:B", "Nothing that a node sends gets out."),
         "drop": (list[str], "SRC,DST,K", "Lose one frame."),
-        "corrupt": (list[str], "SRC,DST,K,BIT", "Invert one bit of one frame; the first is bit 0."),
+        "corrupt": (list[str], "SRC,DST,K,BIT", "Invert one bit of it; the first is bit 0."),
     },
-    "Erasure code": {
-        "reliable": (bool, "", "Run the protocol inside the code: its lossless bits, later."),
-        "iterations": (int, "K", "With --reliable, stop once every node has done K steps."),
-        "data_bits": (int, "R", "Of the budget; the rest is parity. Default: to suit the loss."),
+    "Timing and changing links": {
+        "rate": (float, "BPS", "Bits per second. Default: unlimited."),
+        "latency": (float, "S", "Seconds for each frame. Default: 0.001."),
+        "jitter": (float, "S", "Up to this many seconds more, at random."),
+        "deadline": (float, "S", "Frames that take longer are late, and ignored."),
+        "delay": (str, "K|A:B", "Frames arrive K rounds later, or A to B at random."),
+        "link_up": (float, "P", "Each link exists in each round with this chance."),
+        "schedule": (list[str], "GRAPH", "In place of --graph: one for each round in turn."),
     },
-    "Reading files": {
-        "graph_format": (str, "NAME", "edges, matrix, or a format's name. Default: detected."),
-        "columns": (str, "SRC,DST[,STRENGTH]", "An edge list's columns, by name or number."),
-        "strength": (str, "NAME", "The column or attribute that holds links' strengths."),
-        "repeats": (str, "max|mean|min|last", "The strength of a repeated link. Default: max."),
-        "header": (bool, "", "Whether the graph's first line is a header. Default: detected."),
-        "transpose": (bool, "", "Reverse every link, for a matrix in which column → row is one."),
-        "sheet": (str, "NAME", "The graph's sheet in a workbook, or variable in a MATLAB file."),
-        "node_labels": (str, "id|NAME", "Name nodes by id, or by this attribute."),
+    "Repairing and placing a network": {
+        "undirected": (bool, "", "Take each link as two, one each way."),
+        "min_strength": (float, "X", "Drop links weaker than this."),
+        "drop_unvalued": (bool, "", "Drop nodes whose value is absent, empty or NA."),
+        "largest_component": (bool, "", "Keep the largest strongly connected part."),
+        "positions": (str, "FILE", "Nodes' x and y, or longitude and latitude."),
+    },
+    "Experiments and replays": {
+        "graph_argument": (list[str], "KEY=VALUE", "For a graph's function. Repeatable."),
+        "redraw": (bool, "", "Draw again until strongly connected."),
+        "data": (str, "FILE", "Each node's own: JSON, or FILE.py:function."),
+        "target": (str, "X[,Y…]", "The MSE's reference, or FILE.py:function."),
+        "metric": (list[str], "NAME", "max-error, spread or FILE.py:function."),
+        "graph_index": (int, "G", "Which of a sweep's graphs. Default: 0."),
+        "trial": (int, "T", "Which of its trials. Default: 0."),
+    },
+    "Only if a file is misread": {
+        "graph_format": (str, "NAME", "edges, matrix, or a format's name."),
+        "columns": (str, "A,B[,C]", "Source, target and strength."),
+        "strength": (str, "NAME", "The strengths' column or attribute."),
+        "repeats": (str, "HOW", "max, mean, min or last strength."),
+        "header": (bool, "", "Whether the graph has a header."),
+        "transpose": (bool, "", "Reverse every link."),
+        "sheet": (str, "NAME", "The graph's sheet or variable."),
+        "node_labels": (str, "id|NAME", "Name nodes by id or this attribute."),
         "value_sheet": (str, "NAME", "The values' sheet in a workbook."),
-        "node_column": (str, "NAME", "The column that holds the values' nodes."),
-        "value_column": (list[str], "NAME", "The values' column. Several make vectors."),
-        "encoding": (str, "NAME", "For files that are not Unicode, such as cp1251."),
+        "node_column": (str, "NAME", "The column of the values' nodes."),
+        "value_column": (list[str], "NAME", "The values' column, or several."),
+        "encoding": (str, "NAME", "If not Unicode, such as cp1251."),
     },
 }
 _EVENT_FIELDS = {
@@ -119,7 +120,7 @@ def _declare(panel: str, key: str, kind: Any, placeholder: str, about: str) -> i
     flag = "--" + key.replace("_", "-")
     option = typer.Option(
         f"{flag}/--no-{key}" if key in ("header", "reliable") else flag,
-        metavar=placeholder or None,
+        metavar=placeholder or " ",
         help=about,
         rich_help_panel=panel,
         show_default=False,
@@ -184,7 +185,9 @@ def comma_separated(text: str) -> list[str]:
 def _event(key: str, fields: tuple[str, ...], text: str) -> dict[str, Any]:
     words = comma_separated(text)
     if len(words) != len(fields) and not (key == "corrupt" and len(words) == 3):
-        raise InputError(f"cannot read --{key} {text!r}; write it as {_PANELS['Faults'][key][1]}")
+        raise InputError(
+            f"cannot read --{key} {text!r}; write it as {_PANELS['Other faults'][key][1]}"
+        )
     event: dict[str, Any] = dict(zip(fields, words, strict=False))
     if "rounds" in event:
         event["rounds"] = span(event["rounds"])

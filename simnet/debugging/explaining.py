@@ -32,6 +32,8 @@ Workings = tuple[list[str], list[str]]
 
 
 def value_text(value: Any) -> str:
+    if type(value) is float:  # by far the commonest, and the tests below are slow
+        return f"{value:.10g}"
     if isinstance(value, Mapping):
         return ", ".join(f"{key}: {value_text(item)}" for key, item in value.items()) or "none"
     if isinstance(value, np.ndarray) and value.ndim:

@@ -30,12 +30,17 @@ def _frozen(value: Any) -> Any:
 def state_of(node: Protocol) -> dict[str, Any]:
     """A copy of the node's declared and observed state. What it has not set yet is None."""
     state = {}
-    for name in dict.fromkeys([*node.state, *(n for n in _OBSERVED if hasattr(node, n))]):
+    for name in (*node.state, *_OBSERVED):
+        if name in state or (name not in node.state and not hasattr(node, name)):
+            continue
         value = getattr(node, name, None)
-        if getattr(value, "__func__", None) is Protocol.finish:  # the user's own is not yet set
-            value = None
-        state[name] = value if type(value) in _PLAIN else _frozen(value)
-    return state | {name: _frozen(links) for name, links in shown_links(node).items()}
+        if type(value) not in _PLAIN:
+            is_unset = getattr(value, "__func__", None) is Protocol.finish  # as `finish` may be
+            value = None if is_unset else _frozen(value)
+        state[name] = value
+    for name, links in shown_links(node).items():
+        state[name] = _frozen(links)
+    return state
 
 
 @dataclass(frozen=True)

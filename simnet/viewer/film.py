@@ -4,6 +4,7 @@ import base64
 import gzip
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
@@ -18,7 +19,7 @@ from simnet.network.network import Floats, Network
 from simnet.observers.frame_log import bits_text, fields_text
 from simnet.observers.trajectory import traced_nodes
 from simnet.scenario.topology import Ends
-from simnet.viewer.moments import Moment, estimate_in, number_in
+from simnet.viewer.moments import Moment
 
 _ITEMS_PER_CHUNK = 20_000
 _DRAWN = ("estimate", "balance", "weights")
@@ -48,9 +49,17 @@ class Film:
 
     def record(self, moments: Iterable[Moment]) -> None:
         shots = map(self._shoot, moments)
-        while chunk := list(islice(shots, self.chunk_size)):
-            packed = gzip.compress(orjson.dumps(chunk), 6, mtime=0)
-            self.chunks.append(base64.b64encode(packed).decode())
+        with ThreadPoolExecutor(1) as packer:  # zlib lets the filming go on meanwhile
+            packed = []
+            while chunk := list(islice(shots, self.chunk_size)):
+                packed.append(packer.submit(gzip.compress, orjson.dumps(chunk), 6, mtime=0))
+            self.chunks += [base64.b64encode(each.result()).decode() for each in packed]
+
+    def extend(self, series: dict[str, list[Any]], chunks: list[str]) -> None:
+        """With later moments, filmed apart. Its own must fill their last chunk."""
+        self.chunks += chunks
+        for name, values in series.items():
+            self.series[name] += values
 
     def shots(self) -> Iterator[dict[str, Any]]:
         for chunk in self.chunks:
@@ -58,9 +67,10 @@ class Film:
 
     def _shoot(self, moment: Moment) -> dict[str, Any]:
         network, states = self.network, [moment.states[label] for label in self.network.labels]
-        vectors = np.array([estimate_in(state) for state in states])
-        estimates, drawn = vectors[:, 0], _DRAWN[vectors.shape[1] > 1 :]
-        balances = np.array([number_in(state, "balance") for state in states])
+        vectors = np.array([state.get("estimate") for state in states], np.float64)
+        vectors = vectors.reshape(len(states), -1)
+        estimates, drawn = vectors[:, 0], set(_DRAWN[vectors.shape[1] > 1 :])
+        balances = np.array([state.get("balance") for state in states], np.float64)
         self.knows_balance = "balance" in states[0]
         weights, imbalance = None, math.nan
         with np.errstate(all="ignore"):
@@ -75,13 +85,13 @@ class Film:
                 float(squares.mean()),
                 np.sqrt(squares) if errors.shape[1] > 1 else errors[:, 0],
             )
-        counter = moment.counter
+        counter, shown = moment.counter, [*map(_short, estimates.tolist())]
         figures = {
             "round": moment.round,
             "imbalance": imbalance,
             "mse": _short(mse),
             "bits": moment.bits,
-            "estimates": [_short(y) for y in estimates[traced_nodes(len(states))].tolist()],
+            "estimates": [shown[node] for node in traced_nodes(len(states))],
             "gamma": moment.gamma,
             "faults": moment.traffic.faults,
             "decreasing": int(moment.is_decreasing),
@@ -90,11 +100,14 @@ class Film:
         for name, value in figures.items():
             self.series.setdefault(name, []).append(value)
         return {
-            "estimates": [_short(y) for y in estimates.tolist()],
+            "estimates": shown,
             "errors": [float(f"{error:.3g}") for error in errors.tolist()],
             "balances": balances.tolist(),
             "weights": None if weights is None else weights.tolist(),
-            "state": [{k: value_text(v) for k, v in s.items() if k not in drawn} for s in states],
+            "state": [
+                {} if drawn >= s.keys() else {k: value_text(s[k]) for k in s if k not in drawn}
+                for s in states
+            ],
             "workings": [moment.workings.get(label, ([], [])) for label in network.labels],
             "counter": counter
             and {
