@@ -169,3 +169,11 @@ def test_a_link_that_ends_far_behind_is_named():
     short, long = (simnet.run("ring:3", outage=outage, rounds=k, **CODED) for k in (250, 500))
     assert "link 0 → 1 ended 240 bits behind" in short.notes[-1]
     assert not any("behind" in note for note in long.notes)
+
+
+def test_the_intel_lab_needs_under_a_third_of_running_sums_bits(intel_lab):
+    case = {"min_strength": 0.3, "loss_from_strength": True, "tolerance": 1e-16, "rounds": 5500}
+    coded = simnet.run(**intel_lab, **case, budget=4, **CODED)
+    wide = simnet.run(**intel_lab, **case, protocol="running-sum")
+    assert list(coded.estimates.values()) == pytest.approx([17.583846153846157] * 52, abs=1e-7)
+    assert (coded.stop, 3 * coded.summary["bits"] < wide.summary["bits"]) == ("tolerance", True)
