@@ -1,15 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Compiling every library to bytecode is half of an install, so only what is imported is compiled.
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint lint-page benchmarks mutants
 
 demo: .venv/has-simnet
 	$(BIN)/simnet run paper --out build/demo --overwrite
 
-# Compiled first, or under PYTHONDONTWRITEBYTECODE every process that a test starts would do it.
 test: .venv/has-test
-	$(BIN)/python -m compileall -q agents channels simnet
-	$(BIN)/pytest -n auto
+	$(BIN)/pytest -n auto --dist worksteal
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .
@@ -36,17 +37,17 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 .venv/has-simnet: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(INSTALL) .
 	@touch $@
 
 .venv/has-test: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[test]'
+	$(INSTALL) '.[test]'
 	@touch $@
 
 .venv/has-lint: .venv/has-test
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[test,lint]'
+	$(INSTALL) '.[test,lint]'
 	@touch $@
 
 .venv/has-mutants: .venv/has-test
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[test,mutants]'
+	$(INSTALL) '.[test,mutants]'
 	@touch $@

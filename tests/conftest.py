@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# As the CLI does. Looking for cycles among the libraries' objects would take a tenth of the time.
+gc.set_threshold(100_000)
 
 
 @dataclass
