@@ -23,8 +23,12 @@ Record = Annotated[
     Path, typer.Argument(metavar="RECORD", help="A folder that `simnet run --out` wrote.")
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results there.")]
-Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
+Overwrite = Annotated[
+    bool, typer.Option("--overwrite", metavar=" ", help="Replace earlier results there.")
+]
+Json = Annotated[
+    bool, typer.Option("--json", metavar=" ", help="Print JSON alone on standard output.")
+]
 
 # Key: type, placeholder, help. A key's option is the key with dashes.
 _PANELS: dict[str, dict[str, tuple[Any, str, str]]] = {

@@ -38,7 +38,7 @@ def check(source: Source = None, json: Json = False, **settings: Any) -> None:
         heaviest = sorted(forecast.weights.items(), key=lambda pair: -pair[1])
         rows += [
             ("balanced weights", some([f"{node}: {weight:.3g}" for node, weight in heaviest])),
-            ("their ratio R", figure(forecast.ratio)),
+            ("their ratio" if forecast.code else "their ratio R", figure(forecast.ratio)),
             ("rounds to balance", f"at least {rounds_text(forecast.least_rounds)}"),
         ]
     elif forecast.strongly_connected:

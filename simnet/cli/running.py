@@ -16,9 +16,15 @@ def run(
     source: Source = None,
     out: Out = None,
     overwrite: Overwrite = False,
-    log: Annotated[bool, typer.Option("--log", help="Put every frame in the record.")] = False,
-    trace: Annotated[bool, typer.Option("--trace", help="Print every frame as it goes.")] = False,
-    check: Annotated[bool, typer.Option("--check", help="Stop when an invariant fails.")] = False,
+    log: Annotated[
+        bool, typer.Option("--log", metavar=" ", help="Put every frame in the record.")
+    ] = False,
+    trace: Annotated[
+        bool, typer.Option("--trace", metavar=" ", help="Print every frame as it goes.")
+    ] = False,
+    check: Annotated[
+        bool, typer.Option("--check", metavar=" ", help="Stop when an invariant fails.")
+    ] = False,
     json: Json = False,
     **settings: Any,
 ) -> None:

@@ -1,15 +1,18 @@
 """`--positions`: a table or a mapping that says where nodes are."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Set
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from simnet import limits
-from simnet.errors import InputError, shortened
-from simnet.inputs.cells import is_missing, unguarded
+from simnet.errors import InputError, counted, shortened, some
+from simnet.inputs.cells import is_missing, marks_no_reading, unguarded
 from simnet.inputs.exact import EXACT_SUFFIX, read_exact_places
 from simnet.inputs.json_files import parse_json
-from simnet.inputs.places import LATITUDES, LONGITUDES, places_in
+from simnet.inputs.places import is_axis, places_in
 from simnet.inputs.spreadsheet import is_spreadsheet, sheet_table
 from simnet.inputs.table import Table, text_table
 from simnet.inputs.text import decode, read_bytes
@@ -20,7 +23,11 @@ _FORM = "a label and two numbers on each line, or a header with x and y, or long
 
 
 def read_places(
-    given: Any, encoding: str | None, originals: Mapping[str, Hashable], how: list[str]
+    given: Any,
+    encoding: str | None,
+    originals: Mapping[str, Hashable],
+    labels: Set[str],
+    notes: list[str],
 ) -> Places:
     """From a file, or from a mapping of nodes to pairs."""
     if not isinstance(given, str):
@@ -28,15 +35,24 @@ def read_places(
         return _all_placed({texts.get(node, str(node)): item for node, item in given.items()})
     if (path := Path(given)).name.endswith(EXACT_SUFFIX):
         return read_exact_places(path)
+    how: list[str] = []
     content = read_bytes(path, how)
     if is_spreadsheet(content):
-        return _from_table(
-            sheet_table(content, path, how, None, "--positions", ("positions", "nodes"))
+        usual = ("positions", "nodes")
+        places = _from_table(sheet_table(content, path, how, None, "--positions", usual), labels)
+    elif (text := decode(content, path, how, encoding)).lstrip().startswith("{"):
+        places = _all_placed(parse_json(text, path))
+        how.append("JSON, in which a pair is x and then y")
+    else:
+        places = _from_table(text_table(text, path, how), labels)
+    notes.append(f"Read {counted(len(places), 'position')} from {path.name} ({'; '.join(how)}).")
+    xs = np.array([x for x, _ in places.values()])
+    if marked := [*compress(places, marks_no_reading(xs))]:
+        notes.append(
+            f"Warning: the position of {some(marked)} may mean no reading, but it is drawn; "
+            "if so, leave it blank."
         )
-    text = decode(content, path, how, encoding)
-    if text.lstrip().startswith("{"):
-        return _all_placed(parse_json(text, path))
-    return _from_table(text_table(text, path, how))
+    return places
 
 
 def _all_placed(given: Mapping[str, Any]) -> Places:
@@ -51,7 +67,7 @@ def _all_placed(given: Mapping[str, Any]) -> Places:
     return places
 
 
-def _from_table(table: Table) -> Places:
+def _from_table(table: Table, labels: Set[str]) -> Places:
     rows, nodes = [*table.head(limits.NODES)], {}
     above = [(line, [c.lstrip("#%/ ") for c in cells]) for line, cells in table.comments]
     header = ["node", "x", "y"]
@@ -63,13 +79,20 @@ def _from_table(table: Table) -> Places:
     else:
         if len(rows[0][1]) > 3:
             raise table.error(rows[0][0], f"cannot tell the columns apart; write {_FORM}")
+        table.how.append("no header, so x or longitude comes before y or latitude")
     if table.lacks_first_name(header, rows):
         header = ["node", *header]
-    names = [name.lower() for name in header]
-    free = [i for i, name in enumerate(names) if name not in ("x", "y", *LONGITUDES, *LATITUDES)]
-    column = next((names.index(name) for name in _NODE_COLUMNS if name in names), (*free, -1)[0])
-    if column < 0:
+    axes = [name for name in header if is_axis(name)]
+    free = [i for i, name in enumerate(header) if name not in axes]
+    if not free:
         raise InputError(f"{table.path} has no column of labels; write {_FORM}")
+
+    def fitness(i: int) -> tuple[int, bool]:
+        found = {unguarded(cells[i]) for _, cells in rows if i < len(cells)}
+        return len(found & labels), header[i].lower() in _NODE_COLUMNS
+
+    column = max(free, key=fitness)
+    table.how.append(f"nodes in {header[column]!r}, positions in {some([*map(repr, axes)])}")
     for line, cells in rows:
         label, attributes = unguarded([*cells, *[""] * column][column]), dict(zip(header, cells))  # noqa: B905
         if label in nodes:

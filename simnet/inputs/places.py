@@ -12,7 +12,7 @@ from simnet import limits
 from simnet.inputs.cells import number
 from simnet.network.network import Places
 
-LONGITUDES, LATITUDES = ("longitude", "long", "lon", "lng"), ("latitude", "lat")
+_LONGITUDES, _LATITUDES = ("longitude", "long", "lon", "lng"), ("latitude", "lat")
 
 
 def places_in(nodes: Iterable[tuple[str, Mapping[Any, Any]]]) -> Places:
@@ -25,7 +25,7 @@ def places_in(nodes: Iterable[tuple[str, Mapping[Any, Any]]]) -> Places:
         if place := _pair(given.get("pos")) or _pair((given.get("x"), given.get("y"))):
             on_plane[label] = place
         ends = (
-            next((given[k] for k in keys if k in given), None) for keys in (LONGITUDES, LATITUDES)
+            next((given[k] for k in keys if k in given), None) for keys in (_LONGITUDES, _LATITUDES)
         )
         if (place := _pair(tuple(ends))) and abs(place[0]) <= 360 and abs(place[1]) <= 90:
             on_globe[label] = place
@@ -41,8 +41,17 @@ def _flattened(attributes: Mapping[Any, Any]) -> dict[str, Any]:
                 inner["y"] = -place[1]  # in GML, yEd and Pajek it points down
             found = _flattened(inner) | found
         else:
-            found[re.sub(r"\s*[(\[].*", "", str(key)).lower()] = value  # as in "x (m)"
+            found[_bare(key)] = value
     return found
+
+
+def _bare(name: object) -> str:
+    """Without a unit, as in "x (m)" or "lat_deg"."""
+    return re.sub(r"\s*[(\[].*|[_ ](k?m|deg|degrees|dd)$", "", str(name).lower())
+
+
+def is_axis(name: str) -> bool:
+    return _bare(name) in ("x", "y", *_LONGITUDES, *_LATITUDES)
 
 
 def _pair(given: Any) -> tuple[float, float] | None:

@@ -71,6 +71,7 @@ def write_gif(footage: Footage, path: Path) -> None:
 def _draw_network(axes: Axes, footage: Footage, shot: dict[str, Any], places: Floats) -> list[Any]:
     """Draws what stands still; returns each frame's text, its curve, and how far along it gets."""
     network, frames = footage.network, []
+    is_crowded = network.node_count > _MOST_WITH_FIGURES
     axes.clear()
     axes.set(xlim=(-1.95, 1.95), ylim=(-1.36, 1.36))
     axes.axis("off")
@@ -102,7 +103,7 @@ def _draw_network(axes: Axes, footage: Footage, shot: dict[str, Any], places: Fl
             text = axes.text(
                 0,
                 0,
-                frame["bits"] + mishap,
+                ("•" if is_crowded and frame["size"] > 4 else frame["bits"]) + mishap,
                 ha="center",
                 va="center",
                 bbox=box,
@@ -126,7 +127,7 @@ def _draw_network(axes: Axes, footage: Footage, shot: dict[str, Any], places: Fl
             weight="bold",
             size=min(10, size / 2),
         )
-        if network.node_count > _MOST_WITH_FIGURES:
+        if is_crowded:
             continue
         figures = [
             f"{name} {value:.3g}"
@@ -168,6 +169,8 @@ def _draw_chart(axes: Axes, footage: Footage, index: int, count: int) -> None:
     if name == "estimates":
         axes.axhline(footage.average, color=_INK, linestyle="--", linewidth=1)
     title = "estimates and the true average" if name == "estimates" else name
+    if name == "estimates" and curves.shape[1] < footage.network.node_count:
+        title = f"{curves.shape[1]} estimates and the average"
     axes.set_title(f"Round {rounds[index]}: {title}", fontsize=11, loc="left")
     axes.set_xlabel("round")
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

@@ -83,7 +83,7 @@ def read_scenario(path: Path, encoding: str | None = None) -> Scenario:
         hint = (
             "correct that line; write a Windows path in 'single quotes'"
             if ".toml" in path.suffixes
-            else "if it is a graph, pass it as --graph (in Python, graph=)"
+            else "if it is a graph, pass it as --graph"
         )
         raise InputError(f"{path} is not a TOML scenario ({str(error)[:200]}); {hint}") from None
 

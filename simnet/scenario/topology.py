@@ -201,7 +201,7 @@ def with_positions(
     """The scenario's `positions` stand in place of any that the graph has."""
     if (given := scenario.positions) is None:
         return network
-    places = read_places(given, scenario.encoding, originals, [])
+    places = read_places(given, scenario.encoding, originals, network.index.keys(), notes)
     lacking = [label for label in network.labels if label not in places]
     if isinstance(given, str) and given.endswith(EXACT_SUFFIX):
         return network.placed(places)

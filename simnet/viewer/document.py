@@ -13,6 +13,7 @@ _SCRIPTS = (
     "film",
     "camera",
     "colours",
+    "geometry",
     "network",
     "faults",
     "charts",

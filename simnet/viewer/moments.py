@@ -21,7 +21,7 @@ from simnet.debugging.log_file import Entry, is_state, read_lines
 from simnet.engines.driving import Progress
 from simnet.engines.watched_engine import WatchedEngine
 from simnet.inputs.exact import damaged
-from simnet.network.network import Floats, Network
+from simnet.network.network import Network
 from simnet.observers.frame_log import entry_of
 from simnet.scenario.model import changes_in
 from simnet.scenario.resolved import Setup
@@ -152,21 +152,8 @@ def logged(
 
 def _can_be_drawn(state: Any) -> bool:
     try:
-        weights = state.get("weights", {})
-        for name in weights:
-            number_in(weights, name)
-        number_in(state, "balance")
-        estimate_in(state)
+        np.array([state.get("balance"), *state.get("weights", {}).values()], np.float64)
+        np.array(state.get("estimate"), np.float64)
     except (AttributeError, TypeError, ValueError, OverflowError):
         return False
     return True
-
-
-def number_in(state: Mapping[str, Any], name: str) -> float:
-    value = state.get(name)
-    return float("nan") if value is None else float(value)
-
-
-def estimate_in(state: Mapping[str, Any]) -> Floats:
-    """As a vector, of one coordinate for a number. None and "inf" come from a log."""
-    return np.array(state.get("estimate"), np.float64, ndmin=1)

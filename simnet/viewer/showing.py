@@ -1,10 +1,7 @@
-"""Choosing the rounds to show, and filming them from a scenario, a finished run or a record."""
+"""Choosing the rounds to show, from a scenario, a finished run or a record."""
 
-import math
 import shlex
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -21,19 +18,15 @@ from simnet.observers.finished_run import FinishedRun
 from simnet.observers.trajectory import traced_nodes
 from simnet.records.folder import LOG, files_behind
 from simnet.records.reading import read_record
-from simnet.scenario.model import changes_in
 from simnet.scenario.outside_code import is_outside_code
-from simnet.scenario.protocols import BUILT_IN
 from simnet.scenario.resolved import Setup
 from simnet.scenario.setup import resolve
-from simnet.scenario.topology import presences, with_positions
+from simnet.scenario.topology import with_positions
 from simnet.viewer.film import Film
-from simnet.viewer.forking import can_fork, meanwhile
+from simnet.viewer.filming import film_of_log, film_of_replay
 from simnet.viewer.layout import drawing_of, link_shades
-from simnet.viewer.moments import Moment, logged, replayed
 
 MOST_NODES, MOST_FRAMES, MOST_NODE_ROUNDS = 500, 2_500_000, 120_000
-_OWN_SHARE, _FEWEST_CHUNKS_SHARED = 0.53, 5
 
 #: The first and last round to show, or how many from the start, or None for all.
 Wanted = int | tuple[int, int] | None
@@ -55,7 +48,7 @@ def show_setup(setup: Setup, rounds: Wanted, progress: Progress | None) -> Show:
     is_whole = span[1] + 1 == setup.scenario.rounds
     start = FinishedRun.of(setup, SimpyEngine(setup).outcome(), "rounds")
     notes = [*setup.notes, *advice_for_run(setup, heeds_rounds=is_whole)]
-    film = _replay(start, setup, span, None, notes, progress)
+    film = film_of_replay(start, setup, span, None, notes, progress)
     return Show(_describe(start, film, notes), film, files_behind(start.scenario))
 
 
@@ -100,11 +93,10 @@ def _show_finished(
 ) -> Show:
     span, notes = _span(rounds, run.outcome.rounds, run.network), list(run.notes)
     if setup:
-        film = _replay(run, setup, span, log, notes, progress)
+        film = film_of_replay(run, setup, span, log, notes, progress)
     else:
         assert log is not None
-        film = _blank_film(run)
-        film.record(_reported(logged(log, run.network, span, notes), span, progress))
+        film = film_of_log(run, span, log, notes, progress)
         flag = f"--protocol {shlex.quote(run.scenario.protocol)}"
         notes.append(
             f"Shown from the log, running no code; {flag} adds the protocol's own workings."
@@ -113,56 +105,6 @@ def _show_finished(
         raise InputError(f"{log} holds no states to show; pass --protocol, if you trust its code")
     _refuse_other_figures(film, run)
     return Show(_describe(run, film, notes), film, files_behind(run.scenario))
-
-
-def _blank_film(run: FinishedRun) -> Film:
-    links = presences(run.scenario, run.network, run.schedule)
-    target = math.nan if run.target is None else run.target
-    return Film(run.network, target, links, "delay" in changes_in(run.scenario))
-
-
-def _reported(
-    moments: Iterator[Moment], span: tuple[int, int], progress: Progress | None, pace: float = 1
-) -> Iterator[Moment]:
-    total = span[1] + 1 - span[0]
-    for moment in moments:
-        if progress:
-            progress(min(total, int(pace * (moment.round - span[0]))), total)
-        yield moment
-
-
-def _replay(
-    run: FinishedRun,
-    setup: Setup,
-    span: tuple[int, int],
-    log: Path | None,
-    notes: list[str],
-    progress: Progress | None,
-) -> Film:
-    """Running a round is much quicker than filming it, so a second core can film the later ones."""
-    film, (first, last) = _blank_film(run), span
-    moments = replayed(setup, first, last, log, notes, progress)
-    own = int(_OWN_SHARE * (last - first)) // film.chunk_size * film.chunk_size
-    if own < _FEWEST_CHUNKS_SHARED * film.chunk_size or not (
-        setup.protocol_name in BUILT_IN and can_fork()
-    ):
-        film.record(_reported(moments, span, progress))
-        return film
-
-    def film_the_rest() -> tuple[dict[str, list[Any]], list[str]]:
-        film.record(replayed(setup, first + own, last, log, [], None))
-        return film.series, film.chunks
-
-    with meanwhile(film_the_rest) as result:
-        film.record(_reported(islice(moments, own), span, progress, 1 / _OWN_SHARE))
-        if following := next(moments, None):  # else the run has stopped early
-            if rest := result():
-                film.extend(*rest)
-            else:  # so that any error is raised here
-                film.record(_reported(chain([following], moments), span, progress))
-    if progress:
-        progress(last + 1 - first, last + 1 - first)
-    return film
 
 
 def _span(rounds: Wanted, total: int, network: Network) -> tuple[int, int]:

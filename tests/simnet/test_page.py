@@ -261,8 +261,27 @@ def test_colour_shows_the_error_beside_the_largest(open_page):
     tab = open_page("p.html")
     at_round(tab, 0)
     tab.keyboard.press("c")
-    expect(tab.locator("#legend")).to_contain_text("full colour: 4")
+    expect(tab.locator("#legend")).to_contain_text("full colour: ±4")
     styles = [tab.get_attribute(f'[data-node="{node}"] circle', "style") for node in (0, 1, 3)]
     found = [re.search(r"--(\w+)\) (\d+)%", style).groups() for style in styles]
     assert found == [("positive", "100"), ("negative", "50"), ("positive", "0")]
     assert tab.url.endswith("colour=error")
+
+
+def test_on_a_map_a_fault_is_marked_and_long_labels_stay_whole(open_page):
+    names = [f"Zürich {i}" for i in range(20)]
+    places = {name: (i % 5, i // 5) for i, name in enumerate(names)}
+    links = [(a, b) for a in names for b in names if a != b]
+    drop = [{"source": names[0], "target": names[7], "round": 1}]
+    simnet.view(links, positions=places, drop=drop, rounds=3).save("p.html")
+    tab = open_page("p.html")
+    at_round(tab, 0)
+    expect(tab.locator(".faulty")).to_have_attribute("d", "")
+    tab.keyboard.press("f")
+    at_round(tab, 1)
+    x0, y0, x1, y1 = map(float, re.findall(r"[\d.]+", tab.get_attribute(".faulty", "d")))
+    assert (y1 - y0) / (x1 - x0) == pytest.approx(-1 / 2)
+    tab.keyboard.press("/")
+    tab.keyboard.type("zurich 13")
+    tab.keyboard.press("Enter")
+    expect(tab.locator(".tag.chosen")).to_have_text("Zürich 13")

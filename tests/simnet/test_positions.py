@@ -58,6 +58,7 @@ def test_a_graphs_own_positions_are_drawn(attributes, writer):
         "a 0 0\nb 4 0\nc 0 2\nstranger 9 9\n",
         "# id y x\na 0 0\nb 0 4\nc 2 0\n",
         "\ufeffRoom;Y (m);X (m);Node\r\n1;0;0;a\r\n1;0;0,4;b\r\n2;0,2;0;c\r\n",
+        "id,name,x_km,y_km\n1,a,0,0\n2,b,4,0\n3,c,0,2\n",
         ",x,y\na,0,0\nb,4,0\nc,0,2\n",
         '"x" "y"\n"a" 0 0\n"b" 4 0\n"c" 0 2\n',
         '{"a": [0, 0], "b": {"x": 4, "y": 0}, "c": [0, 2]}',
@@ -151,3 +152,11 @@ def test_a_part_of_a_run_gets_no_warning_about_rounds_that_it_does_not_show():
     case = {"graph": "ring-chords:20,0.1"}
     assert any("1,000 rounds" in note for note in simnet.view(rounds=1000, **case).notes)
     assert not any("1,000 rounds" in note for note in simnet.view(rounds=100, **case).notes)
+
+
+def test_the_notes_say_how_positions_were_read():
+    ring = [("a", "b"), ("b", "-5"), ("-5", "a")]
+    told, warning = simnet.run(ring, positions=write("p.txt", "a 1 1\nb -9999 0\n'-5 2 3\n")).notes
+    assert "3 positions from p.txt" in told
+    assert "x or longitude comes before y" in told
+    assert "the position of b may mean no reading" in warning

@@ -72,17 +72,17 @@ def test_the_example_notebook_runs_and_shows_its_pictures():
 
 SHARING = """
 import simnet
-from simnet.viewer import showing
+from simnet.viewer import filming
 
 DROP = {"source": 0, "target": 1, "round": 99}
 
 def page(can_fork, **settings):
-    showing.can_fork = lambda: can_fork
+    filming.can_fork = lambda: can_fork
     return simnet.view("complete:40", protocol="delta-push-sum", drop=[DROP], **settings).html
 
 for settings in ({"rounds": (3, 110)}, {"rounds": 110, "tolerance": 1e-3}):
     assert page(True, **settings) == page(False, **settings)
-showing.meanwhile = lambda job, real=showing.meanwhile: real(lambda: 1 / 0)
+filming.meanwhile = lambda job, real=filming.meanwhile: real(lambda: 1 / 0)
 assert page(True, rounds=110) == page(False, rounds=110)
 """
 

@@ -32,7 +32,7 @@ export const showWhole = () => moveCamera(1, 0, 0);
 
 /** Bring a point of the whole drawing to the middle, at this zoom or more. */
 export function centreOn({ x, y }, least) {
-  const zoom = Math.max(camera.zoom, least);
+  const zoom = Math.min(MOST_ZOOM, Math.max(camera.zoom, least));
   moveCamera(zoom, -x * zoom, -y * zoom);
 }
 

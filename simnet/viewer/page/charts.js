@@ -14,7 +14,8 @@ const roundAt = (share) =>
 const charts = [
   run.average !== null && {
     name: "estimates",
-    title: "Estimates",
+    title:
+      run.traced.length < run.labels.length ? `${run.traced.length} of the estimates` : "Estimates",
     key: `${run.isVector ? "first coordinate; " : ""}dashed: the true ${run.aim}`,
   },
   has("imbalance") && {

@@ -8,9 +8,9 @@ export const colourings = [has("imbalance") && "balance", run.average !== null &
 // On a map, what matters most is where the error lies.
 if (run.layout !== "circle") colourings.reverse();
 export const colouring = () => byId("colour").value;
-const largestError = (shot) => Math.max(...shot.errors.map((error) => Math.abs(error ?? Infinity)));
+const largestError = (shot) => Math.max(...shot.errors.map((error) => Math.abs(error ?? 0)));
 
-/** For each node, from −1 to 1. */
+/** For each node, from −1 to 1, or null if its estimate has diverged. */
 function tints(shot) {
   if (colouring() !== "error") {
     // Any balance but zero has some colour, so that the last small ones can be found.
@@ -19,11 +19,14 @@ function tints(shot) {
     );
   }
   const largest = largestError(shot) || 1;
-  return shot.errors.map((e) => (e === null ? 1 : Math.sign(e) * Math.sqrt(Math.abs(e) / largest)));
+  return shot.errors.map((e) =>
+    e === null ? null : Math.sign(e) * Math.sqrt(Math.abs(e) / largest),
+  );
 }
 
 export function fills(shot) {
   return tints(shot).map((tint) => {
+    if (tint === null) return "var(--ink)";
     const hue = tint < 0 ? "--negative" : "--positive";
     return `color-mix(in srgb, var(${hue}) ${100 * Math.abs(tint)}%, var(--card))`;
   });
@@ -37,12 +40,17 @@ export function colourKey(shot) {
       [swatch("--negative"), "b < 0"],
     ];
   if (!colouring()) return [];
-  const largest = largestError(shot);
-  const most = `full colour: ${largest < Infinity ? figure(largest, 2) : "diverged"}`;
-  if (run.isVector) return [[swatch("--positive"), `distance to the ${run.aim}; ${most}`]];
+  const sides = run.isVector
+    ? [[swatch("--positive"), `distance to the ${run.aim}`]]
+    : [
+        [swatch("--positive"), `above the ${run.aim}`],
+        [swatch("--negative"), "below"],
+      ];
+  const diverged = shot.errors.includes(null) ? [[swatch("--ink"), "diverged"]] : [];
   return [
-    [swatch("--positive"), `above the ${run.aim}`],
-    [swatch("--negative"), `below; ${most}`],
+    ...sides,
+    [`full colour: ${run.isVector ? "" : "±"}${figure(largestError(shot), 2)}`],
+    ...diverged,
   ];
 }
 

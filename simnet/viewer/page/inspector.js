@@ -1,6 +1,7 @@
 // The panel for the chosen node or link.
 import { counted, figure, html } from "./dom.js";
 import { firstRound, frameOn, has, inLinks, lastRound, outLinks, run, shotAt } from "./film.js";
+import { isCrowded } from "./geometry.js";
 
 const MOST_NAMES = 8;
 const ROUNDS_LISTED = 8;
@@ -122,6 +123,7 @@ function welcome() {
       { class: "quiet" },
       "Keys: space plays, ← and → step (ten with Shift), Home and End jump, + and − set the speed, N picks the next node, / finds one, Esc clears, F goes to the next fault, C changes the colours, I and O zoom, 0 fits. Drag to pan.",
     ),
+    ...(isCrowded ? [html("p", {}, "Choose a node to see its links and their frames.")] : []),
     ...warnings.map((note) => html("p", { class: "warning" }, note)),
   ];
 }

@@ -1,5 +1,5 @@
 // Playback, the keyboard and the URL fragment.
-import { buildCamera, centreOn, showWhole, zoomBy } from "./camera.js";
+import { buildCamera, camera, centreOn, showWhole, zoomBy } from "./camera.js";
 import { buildCharts, drawCharts, moveCursors } from "./charts.js";
 import { buildColours, colouring, colourings } from "./colours.js";
 import { byId, counted, html, set } from "./dom.js";
@@ -7,7 +7,8 @@ import { buildFaults, faultFrom, followFaults } from "./faults.js";
 import { firstRound, lastRound, run, shotAt } from "./film.js";
 import { panelFor } from "./inspector.js";
 import { buildLesson, followRound } from "./lesson.js";
-import { buildNetwork, isFan, moveFrames, paintNetwork, pointOf, readableZoom } from "./network.js";
+import { isFan, pointOf, zoomToSee } from "./geometry.js";
+import { buildNetwork, moveFrames, paintNetwork } from "./network.js";
 import { paintProof } from "./proof.js";
 
 const view = { round: firstRound, chosen: {}, phase: undefined, request: 0, animation: 0 };
@@ -75,21 +76,33 @@ function redrawNetwork() {
   moveFrames(view.phase);
 }
 
-/** The label itself, or else the first that begins with it or holds it, in any case. */
+const folded = (text) => text.trim().toLowerCase().normalize("NFD").replace(/\p{M}/gu, "");
+
+function seek(node) {
+  choose({ node });
+  if (!isFan) centreOn(pointOf(node), zoomToSee(node));
+}
+
+function nextNode() {
+  const node = ((view.chosen.node ?? -1) + 1) % run.labels.length;
+  if (camera.zoom > 1) seek(node);
+  else choose({ node });
+}
+
+/** The label itself, or else the first that begins with it or holds it, whatever its accents. */
 function find() {
-  const [search, typed] = [byId("search"), byId("search").value.trim().toLowerCase()];
+  const [search, typed] = [byId("search"), folded(byId("search").value)];
   const tests = [
     (label) => label === search.value,
-    (label) => label.toLowerCase() === typed,
-    (label) => label.toLowerCase().startsWith(typed),
-    (label) => label.toLowerCase().includes(typed),
+    (label) => folded(label) === typed,
+    (label) => folded(label).startsWith(typed),
+    (label) => folded(label).includes(typed),
   ];
   const node = tests.map((test) => run.labels.findIndex(test)).find((place) => place >= 0);
   byId("search-note").textContent = typed && node === undefined ? "no such node" : "";
   if (!typed || node === undefined) return;
   search.blur();
-  choose({ node });
-  if (!isFan) centreOn(pointOf(node), readableZoom());
+  seek(node);
 }
 
 function nextColouring() {
@@ -157,7 +170,7 @@ function onKey(event) {
     End: () => pauseAt(lastRound),
     "+": () => changeSpeed(1),
     "-": () => changeSpeed(-1),
-    n: () => choose({ node: ((view.chosen.node ?? -1) + 1) % run.labels.length }),
+    n: nextNode,
     f: () => pauseAt(faultFrom(view.round, event.shiftKey)),
     c: nextColouring,
     i: () => zoomBy(1.6),
@@ -185,7 +198,9 @@ byId("play").addEventListener("click", toggle);
 addEventListener("keydown", onKey);
 addEventListener("hashchange", readFragment);
 byId("labels").append(...run.labels.map((label) => html("option", { value: label })));
-byId("search").addEventListener("change", find);
+byId("search").addEventListener("input", ({ inputType }) => {
+  if (!inputType || inputType === "insertReplacementText") find(); // picked from the list
+});
 buildColours(show);
 buildCamera(redrawNetwork);
 buildFaults(() => pauseAt(faultFrom(view.round)));

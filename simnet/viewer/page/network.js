@@ -3,88 +3,20 @@ import { camera } from "./camera.js";
 import { colourKey, fills } from "./colours.js";
 import { byId, figure, html, rem, set, shortened, signed, svg } from "./dom.js";
 import { frameOn, has, inLinks, outLinks, run } from "./film.js";
+import {
+  courseOf,
+  drawn,
+  hasRoomForFigures,
+  isCrowded,
+  isFan,
+  isMap,
+  needsDetour,
+  placeNodes,
+  SMALLEST_NAMED,
+} from "./geometry.js";
 
-const SMALLEST_NAMED = 8;
-const isCrowded = run.links.length > 60;
-/** On a crowded circle the chosen node moves to the middle, from where its links fan out evenly. */
-export const isFan = isCrowded && run.layout === "circle";
-const hasRoomForFigures = run.labels.length <= 16;
-const linkKeys = new Set(run.links.map(String));
-const drawn = { nodes: [], links: [], radius: 0, letter: 0 };
-
-/** Whether a link would run straight through a third node, as those that close a torus would. */
-const needsDetour = run.links.map(([source, target]) => {
-  const [[x0, y0], [x1, y1]] = [run.positions[source], run.positions[target]];
-  if (x0 !== x1 && y0 !== y1) return false;
-  const isBetween = ([x, y]) => (x - x0) * (x - x1) + (y - y0) * (y - y1) < 0;
-  return run.positions.some((at) => (x0 === x1 ? at[0] === x0 : at[1] === y0) && isBetween(at));
-});
-
-/** The distance to the nearest other node, which a quarter of the nodes fall short of. */
-function spacing(points) {
-  const gapOf = (p) =>
-    Math.min(...points.map((q) => (q === p ? Infinity : Math.hypot(p.x - q.x, p.y - q.y))));
-  return points.map(gapOf).sort((a, b) => a - b)[points.length >> 2];
-}
-
-let whole;
-
-/** The drawing before any zoom, measured from its middle. */
-function wholeDrawing(width, height) {
-  if (whole?.width === width && whole?.height === height) return whole;
-  const count = run.labels.length;
-  const largest = Math.min(1.9 * rem(), Math.min(width, height) / 13);
-  const usual = Math.min(largest, (width + height) / Math.min(count, 60) / 2);
-  const reachX = width / 2 - usual - (hasRoomForFigures ? 3 : 0.5) * rem();
-  const reachY = height / 2 - usual - (hasRoomForFigures ? 2.5 : 0.5) * rem();
-  const [across, down] = [0, 1].map((axis) => run.positions.map((p) => p[axis]));
-  const middle = (Math.min(...down) + Math.max(...down)) / 2;
-  const fitX = reachX / (Math.max(...across.map(Math.abs)) || 1e-9);
-  const fitY = reachY / (Math.max(...down) - middle || 1e-9);
-  const stretch = { given: 1, layout: 1.8, circle: 2.4 }[run.layout];
-  const [scaleX, scaleY] = [Math.min(fitX, stretch * fitY), Math.min(fitY, stretch * fitX)];
-  const points = run.positions.map(([x, y]) => ({ x: x * scaleX, y: (y - middle) * scaleY }));
-  const room = run.layout === "circle" ? usual : 0.42 * spacing(points);
-  const least = Math.max(4, Math.min(usual, 13, 60 / Math.sqrt(count)));
-  whole = { width, height, points, largest, radius: Math.max(least, Math.min(usual, room)) };
-  return whole;
-}
-
-export const pointOf = (node) => whole.points[node];
-/** The zoom at which nodes are large enough to hold their labels. */
-export const readableZoom = () => Math.max(1, (1.25 * SMALLEST_NAMED) / whole.radius) ** 1.6;
-
-function placeNodes(width, height) {
-  const { points, radius, largest } = wholeDrawing(width, height);
-  // Nodes grow more slowly than the gaps between them.
-  drawn.radius = Math.max(radius, Math.min(largest, radius * camera.zoom ** 0.625));
-  drawn.letter = Math.min(rem(), width / 32) * (isCrowded ? 0.75 : 1);
-  return points.map(({ x, y }, node) => {
-    const [across, down] = run.positions[node];
-    return {
-      x: width / 2 + x * camera.zoom + camera.x,
-      y: height / 2 + y * camera.zoom + camera.y,
-      isAbove: down < -0.01,
-      outwards: Math.abs(down) < 0.01 && run.layout === "circle" ? across : 0,
-    };
-  });
-}
-
-/** A link as a function from 0…1 to a point. Each half of a two-way link bows to its own side. */
-function courseOf(link, places) {
-  const [source, target] = run.links[link];
-  const [from, to] = [places[source], places[target]];
-  const length = Math.hypot(to.x - from.x, to.y - from.y) || 1;
-  const [dx, dy] = [(to.x - from.x) / length, (to.y - from.y) / length];
-  const bow = linkKeys.has(String([target, source])) ? Math.min(1.3 * drawn.letter, length / 6) : 0;
-  const detour = needsDetour[link] ? 1.2 * drawn.radius : 0;
-  const span = Math.max(1, length - 2 * drawn.radius - 5);
-  return (t) => {
-    const along = drawn.radius + 1 + t * span;
-    const aside = bow * 0.35 + (2.8 * bow + 4 * detour) * t * (1 - t);
-    return { x: from.x + dx * along - dy * aside, y: from.y + dy * along + dx * aside, span };
-  };
-}
+const built = { nodes: [], links: [], places: [], faults: svg("path", { class: "faulty" }) };
+const marksFaults = (isCrowded || isMap) && run.series.faults.some(Boolean);
 
 /** All links as plain lines, fainter where they are weak or many. */
 function backdrops(places, isDimmed) {
@@ -107,17 +39,18 @@ function backdrops(places, isDimmed) {
 
 /** Labels beside nodes too small to hold them: the chosen one, then the best linked that fit. */
 function tags(places, chosen) {
+  const { clientWidth: width, clientHeight: height } = byId("network");
   const degree = (node) =>
     node === chosen.node ? Infinity : inLinks[node].length + outLinks[node].length;
   const taken = [];
-  const unnamed = run.labels.map((_, node) => node).filter((node) => !drawn.nodes[node].isNamed);
+  const unnamed = run.labels.map((_, node) => node).filter((node) => !built.nodes[node].isNamed);
   return unnamed
     .sort((a, b) => degree(b) - degree(a))
     .flatMap((node) => {
-      const text = shortened(run.labels[node], node === chosen.node ? 30 : 12);
+      const text = shortened(run.labels[node], node === chosen.node ? 30 : 20);
       const { x, y } = places[node];
       const half = (0.28 * text.length + 1) * rem();
-      const isSeen = x > 0 && x < whole.width && y > 0 && y < whole.height;
+      const isSeen = x > 0 && x < width && y > 0 && y < height;
       const isFree = taken.every(
         (t) => Math.abs(t.x - x) > t.half + half || Math.abs(t.y - y) > 2.4 * rem(),
       );
@@ -125,7 +58,7 @@ function tags(places, chosen) {
       taken.push({ x, y, half });
       const kind = node === chosen.node ? "tag chosen" : "tag";
       const at = {
-        x: Math.max(half - rem(), Math.min(whole.width - half + rem(), x)),
+        x: Math.max(half - rem(), Math.min(width - half + rem(), x)),
         y: Math.max(rem(), y - drawn.radius - 4),
       };
       return svg("text", { class: kind, ...at }, text);
@@ -161,7 +94,7 @@ function buildNode(node, place, chosen, choose) {
   const label = shortened(run.labels[node], 6);
   const fit = Math.min(size, (3 * drawn.radius) / Math.max(1, [...label].length));
   const circle = svg("circle", { r: drawn.radius });
-  const isNamed = fit >= SMALLEST_NAMED - 1;
+  const isNamed = fit >= SMALLEST_NAMED - 1 && !(isMap && label !== run.labels[node]);
   const name = svg("text", { class: "name", "font-size": fit }, isNamed ? label : "");
   const firstLine = place.isAbove ? -drawn.radius - 1.8 * rem() : drawn.radius + 0.8 * rem();
   const lines = [0, 1].map((i) =>
@@ -178,10 +111,10 @@ function buildNode(node, place, chosen, choose) {
   return { group, circle, lines, isNamed, isAbove: place.isAbove };
 }
 
-/** Slide each frame along its link until it covers nothing. In a crowd, one that cannot is left out. */
+/** Slide each frame along its link until it covers nothing. On a map, one that cannot is left out. */
 function spreadFrames(places) {
   const taken = places.map((place) => ({ ...place, half: drawn.radius, tall: drawn.radius }));
-  return drawn.links.filter((item) => {
+  return built.links.filter((item) => {
     const half = (0.31 * run.frameLetters + 0.6) * drawn.letter;
     const box = (t) => ({ ...item.at(t), half, tall: 0.75 * drawn.letter });
     const isApart = (a, b) =>
@@ -191,7 +124,7 @@ function spreadFrames(places) {
       .filter((t) => t > 0.05 && t < 0.9)
       .map((t) => [t, box(t)])
       .find(([, own]) => taken.every((other) => isApart(own, other)));
-    if (!free && isCrowded && !isFan && drawn.links.length > 1) return false;
+    if (!free && isMap && built.links.length > 1) return false;
     item.rest = free?.[0] ?? item.rest;
     return taken.push(box(item.rest));
   });
@@ -212,14 +145,16 @@ export function buildNetwork(chosen, choose) {
     links = chosen.node === undefined ? [] : [...inLinks[chosen.node], ...outLinks[chosen.node]];
     if (chosen.link !== undefined) links = [chosen.link];
   }
-  drawn.links = links.map((link) => buildLink(link, places, chosen, choose));
+  built.links = links.map((link) => buildLink(link, places, chosen, choose));
+  built.places = places;
   const framed = spreadFrames(places);
-  drawn.nodes = places.map((place, node) => buildNode(node, place, chosen, choose));
+  built.nodes = places.map((place, node) => buildNode(node, place, chosen, choose));
   const groups = (items, part) => items.map((item) => item[part]);
   root.replaceChildren(
     ...(isCrowded ? backdrops(places, links.length > 0) : []),
-    ...groups(drawn.links, "group"),
-    ...groups(drawn.nodes, "group"),
+    ...groups(built.links, "group"),
+    built.faults,
+    ...groups(built.nodes, "group"),
     ...groups(framed, "frame"),
     ...tags(places, chosen),
   );
@@ -257,11 +192,22 @@ function paintLink(item, shot) {
   set(item.pill, { x: -w / 2, y: -h / 2, width: w, height: h, rx: h / 3 });
 }
 
+/** Where not every frame is drawn, a link whose frame met a fault stands out. */
+function paintFaults(shot) {
+  const faulty = marksFaults ? run.links.filter((_, link) => frameOn(shot, link)?.cause) : [];
+  const lines = faulty.map(
+    (ends) => `M${ends.map((i) => `${built.places[i].x} ${built.places[i].y}`).join("L")}`,
+  );
+  const weight = Math.min(1, 3 / Math.sqrt(faulty.length));
+  set(built.faults, { d: lines.join(""), opacity: weight, "stroke-width": 0.6 + 2.4 * weight });
+}
+
 export function paintNetwork(shot) {
-  for (const item of drawn.links) paintLink(item, shot);
+  for (const item of built.links) paintLink(item, shot);
   const colours = fills(shot);
+  paintFaults(shot);
   paintLegend(shot);
-  drawn.nodes.forEach(({ group, circle, lines, isAbove }, node) => {
+  built.nodes.forEach(({ group, circle, lines, isAbove }, node) => {
     const [estimate, balance] = [shot.estimates[node], shot.balances[node]];
     circle.style.fill = colours[node];
     group.firstChild.textContent =
@@ -278,7 +224,7 @@ export function paintNetwork(shot) {
 
 /** `phase` runs from 0 to 1 through a round; without it the frames rest where they read best. */
 export function moveFrames(phase) {
-  for (const item of drawn.links) {
+  for (const item of built.links) {
     const { x, y } = item.at(
       phase === undefined ? item.rest : Math.min(phase, item.isLost ? 0.5 : 1),
     );
@@ -286,6 +232,7 @@ export function moveFrames(phase) {
   }
 }
 
+/** Its entries stay the same from round to round, or the stage would change size. */
 function paintLegend(shot) {
   const entries = colourKey(shot);
   if (run.average !== null && hasRoomForFigures)
@@ -295,6 +242,6 @@ function paintLegend(shot) {
   if (run.linksChange) entries.push(["faint: absent in this round"]);
   if (run.hasDelays) entries.push(["+n: arrives n rounds later"]);
   if (new Set(run.shades).size > 1 && isCrowded) entries.push(["faint: weak"]);
-  if (isCrowded) entries.push(["choose a node to see its links"]);
+  if (marksFaults) entries.push(["dashed: a fault"]);
   byId("legend").replaceChildren(...entries.map((parts) => html("span", {}, ...parts)));
 }
