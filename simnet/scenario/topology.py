@@ -17,7 +17,7 @@ from simnet.inputs.graphs import ReadGraph, is_graph, read_graph
 from simnet.inputs.place_files import read_places
 from simnet.inputs.reading import Hints
 from simnet.network.generators import generate, is_random, names_generator
-from simnet.network.network import Network
+from simnet.network.network import Network, Places
 from simnet.network.repairs import largest_component
 from simnet.network.tidying import tidy
 from simnet.scenario.functions import Function, Misfit, calling, function_in, names_function
@@ -140,8 +140,12 @@ def _union(graphs: list[ReadGraph]) -> ReadGraph:
     place = {label: i for i, label in enumerate(labels)}
     sources, targets, strengths = [], [], []
     originals: dict[str, Hashable] = {}
+    positions: Places = {}
     for graph in graphs:
         network = graph.network
+        if network.places is not None:
+            pairs = zip(network.labels, network.places.tolist(), strict=True)
+            positions = {label: (x, y) for label, (x, y) in pairs if x == x} | positions
         places = np.array([place[label] for label in network.labels])
         sources.append(places[network.sources])
         targets.append(places[network.targets])
@@ -149,11 +153,7 @@ def _union(graphs: list[ReadGraph]) -> ReadGraph:
         strengths.append(unknown if network.strengths is None else network.strengths)
         originals |= graph.originals
     ends = np.concatenate(sources), np.concatenate(targets)
-    union = tidy(labels, *ends, np.concatenate(strengths)).network
-    for network in (graph.network for graph in graphs if graph.network.places is not None):
-        assert network.places is not None
-        union = union.placed(dict(zip(network.labels, network.places.tolist(), strict=True)))
-        break
+    union = tidy(labels, *ends, np.concatenate(strengths)).network.placed(positions)
     order = next((g.order for g in graphs if g.order and len(g.order) == len(labels)), None)
     return ReadGraph(union, originals, order=order)
 

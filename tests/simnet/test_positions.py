@@ -160,3 +160,9 @@ def test_the_notes_say_how_positions_were_read():
     assert "3 positions from p.txt" in told
     assert "x or longitude comes before y" in told
     assert "the position of b may mean no reading" in warning
+
+
+def test_a_schedule_takes_positions_from_all_its_turns():
+    graph = ring_with(lambda x, y: {"pos": (x, y)})
+    turns = [graph.edge_subgraph([link]) for link in RING]
+    assert page_of(schedule=turns, protocol="push-sum")["positions"] == DRAWN
