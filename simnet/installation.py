@@ -6,7 +6,7 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 OUR_PACKAGES = ("agents", "channels", "simnet")
 #: How the `__init__.py` of our `agents` and `channels` begins.
