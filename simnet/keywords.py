@@ -10,10 +10,10 @@ from simnet.keys import KEYS, option_of
 _KEYWORDS = {option_of(name): name for name, key in KEYS.items() if key.placeholder is not None}
 _OWN_SWITCHES = "overwrite log trace check".split()
 _KEYWORDS |= {
-    name: name
+    option_of(name): name
     for name in (
         *_OWN_SWITCHES,
-        *"out protocols graphs trials workers scheduler vary gif port".split(),
+        *"out protocols graphs trials workers scheduler vary sample_every gif port".split(),
     )
 }
 #: After an option, these go on with the sentence and are not its value.

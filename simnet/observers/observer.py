@@ -94,7 +94,7 @@ class Observer:
         self._packed_weights = b""
         self._is_small = network.link_count < 200
         self._batch = max(1, _BATCH_BYTES // (8 * self._width))
-        self._keeper = TrajectoryKeeper(network.node_count)
+        self._keeper = TrajectoryKeeper(network.node_count, setup.sample_every)
         self._readings: list[bytes] = []
         self._mishaps: dict[str, int] = {}
         state = partial(attribute_of, nodes.values())

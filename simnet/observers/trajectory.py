@@ -90,8 +90,9 @@ def ordered_sum(terms: Floats) -> Floats:
 class TrajectoryKeeper:
     """Takes batches of rounds and keeps the thinned ones, and always the latest."""
 
-    def __init__(self, node_count: int) -> None:
-        self.traced = traced_nodes(node_count)
+    def __init__(self, node_count: int, sample_every: int | None = None) -> None:
+        """With `sample_every`, the multiples of that are kept too, however long the run."""
+        self.traced, self._sample_every = traced_nodes(node_count), sample_every
         self._rows, self._traces = bytearray(), bytearray()
         self._latest_row = self._latest_trace = b""
 
@@ -101,6 +102,8 @@ class TrajectoryKeeper:
         rows = np.column_stack((rounds, imbalance, mse, bits))
         traces = np.column_stack((rounds, traced))
         kept, followed = is_kept(rounds), is_traced(rounds)
+        if self._sample_every:
+            kept |= rounds % self._sample_every == 0
         self._rows += rows[kept].tobytes()
         self._traces += traces[followed].tobytes()
         self._latest_row = b"" if kept[-1] else rows[-1].tobytes()

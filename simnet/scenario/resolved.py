@@ -58,6 +58,8 @@ class Setup:
     #: For a study: whether to hold trials to the invariants, and to run on past the tolerance.
     is_checked: bool = False
     runs_on: bool = False
+    #: For a sweep: the rounds from one sample of its curves to the next. None means log-spaced.
+    sample_every: int | None = None
 
     def with_scenario(self, scenario: Scenario) -> "Setup":
         """For a change that leaves the network, values, protocol and parameters as they are."""
