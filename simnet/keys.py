@@ -112,8 +112,10 @@ class Keys:
         False, "", "Draw a random graph again until it is strongly connected.",
         "It gives up after 1,000 draws.", shapes_inputs=True, loops="all")
     schedule: Any = _timing(
-        None, "GRAPH", "Graphs that take turns, one in each round. They replace the graph.",
-        "Together their links must make a strongly connected network.",
+        None, "GRAPH",
+        "Graphs that take turns, one in each round, or one table with a column of rounds.",
+        "They replace the graph. Together their links must make a strongly connected network.",
+        page="files.md#schedules",
         repeats=True, loops="general")
     graph_format: str | None = _reading(
         None, "NAME", "The file's format: edges, matrix, or a format's name.", takes_words=True)
@@ -129,7 +131,8 @@ class Keys:
     node_labels: str | None = _reading(
         None, "id|NAME", "Name nodes by id or by this attribute.", takes_words=True)
     strength: types.Label | None = _reading(
-        None, "NAME", "The column or attribute that holds the links' strengths.", takes_words=True)
+        None, "NAME", "The column or attribute that holds the links' strengths, or none.",
+        takes_words=True)
     repeats: Literal["max", "mean", "min", "last"] | None = _reading(
         None, "HOW", "The strength of a repeated link: max, mean, min or last.",
         unset="max", takes_words=True)
@@ -286,6 +289,10 @@ class Keys:
         None, "NAME", "The metric that takes the MSE's place.",
         "It does so in `tolerance`, `compare`, warnings and the default plot.",
         page="experiments.md#judging-by-your-own-metric", takes_words=True, loops="general")
+
+    separator: types.Separator | None = _reading(
+        None, "CHAR", "What separates a table's columns: a character, space or tab.",
+        unset="the one that fits best", takes_words=True)
 # fmt: on
 
 

@@ -9,6 +9,7 @@ DOCUMENT_BYTES = 200_000_000  # of XML, JSON, GML, Pajek and xlsx, whose parsers
 DOT_BYTES = 2_000_000  # pydot is slow
 CELLS = 20_000_000  # of a spreadsheet
 ITEMS = 10_000_000  # of a document: its tags, commas and brackets
+TURNS = 1_000_000  # the rounds of a schedule's table
 LINE_LENGTH = 5_000_000
 NESTING = 100
 DOT_NESTING = 10  # pydot's time doubles with each level

@@ -30,7 +30,9 @@ def read_dialect(text: str, path: Path, hints: Hints, how: list[str]) -> Listing
     if _WITH_ATTRIBUTES.search(start):
         return _read_networkx(text, path, hints, how)
     if konect := _KONECT.match(start):
-        return _read_konect(text_table(text, path, how), konect[1], konect[2], hints)
+        return _read_konect(
+            text_table(text, path, how, hints.separator), konect[1], konect[2], hints
+        )
     if _TNTP_END in start:
         return _read_tntp(text, path, hints, how)
     if _TOSSIM.match(re.sub(r"(?m)^\s*(noise\s|#|//).*$", "", start).lstrip()):
@@ -98,9 +100,10 @@ def _read_networkx(text: str, path: Path, hints: Hints, how: list[str]) -> Listi
         for index, name in enumerate(names):
             text = text.replace(f", '{name}':" if index else f" {{'{name}':", "")
         closing = "}" if names else " {}"
-        table = text_table(text.replace(closing + "\n", "\n").removesuffix(closing), path, how)
+        text = text.replace(closing + "\n", "\n").removesuffix(closing)
+        table = text_table(text, path, how, hints.separator)
     else:
-        table, names = _widened_table(text, path, how)
+        table, names = _widened_table(text, path, how, hints.separator)
     header = ["source", "target", *names]
     return _read("a NetworkX edge list", table, header, hints, form="attributes")
 
@@ -111,15 +114,23 @@ def _entries(line: str) -> list[tuple[str, str]]:
     return _ENTRY.findall(_NESTED.sub("…", found[1])) if found else []
 
 
-def _widened_table(text: str, path: Path, how: list[str]) -> tuple[Table, list[str]]:
+def _widened_table(
+    text: str, path: Path, how: list[str], separator: str | None
+) -> tuple[Table, list[str]]:
     """A table with the two ends and a column for each name in any dictionary, and those names."""
     lines = text.split("\n")
-    ends = text_table("\n".join([_DICTIONARY.sub("", line) for line in lines]), path, how)
+    ends = text_table(
+        "\n".join([_DICTIONARY.sub("", line) for line in lines]), path, how, separator
+    )
     names = list(dict.fromkeys(name for line in lines for name, _ in _entries(line)))
 
     def widened(row: Row) -> Row:
         if len(row[1]) != 2:
-            raise ends.error(row[0], "it is not two labels and a dictionary; correct it")
+            raise ends.error(
+                row[0],
+                "it is not two labels and a dictionary; put quotation marks around a label "
+                "that holds a space, or pass --separator",
+            )
         entries = dict(_entries(lines[row[0] - 1]))
         return row[0], [*row[1], *(entries.get(name, "").strip("' ") for name in names)]
 

@@ -22,6 +22,7 @@ from simnet.inputs.columns import Columns, overlap, rival_ends, usual_width
 from simnet.inputs.link_rows import DIRECTIONS, DirectionColumn, LinkRows, NumberColumn
 from simnet.inputs.names import name_key, zero_means_no_link
 from simnet.inputs.reading import Hints, Listing
+from simnet.inputs.rounds import RoundColumn, round_field
 from simnet.inputs.strengths import (
     Field,
     Form,
@@ -49,7 +50,8 @@ def read_edge_list(
     seen = width if columns.header else max((len(cells) for _, cells in data), default=0)
     spare = [columns.field(c) for c in range(seen) if c not in (columns.source, columns.target)]
     direction = next((field for field in spare if _holds_directions(field, data)), None)
-    spare = [field for field in spare if field != direction]
+    clock = round_field(table, columns, spare, hints)
+    spare = [field for field in spare if field not in (direction, clock)]
     if spare[:1] == [Field(None, 0)] and counts_rows([cells[0] for _, cells in data]):
         spare[0] = Field("", 0)  # row numbers are no strength
 
@@ -70,18 +72,23 @@ def read_edge_list(
         if f not in wanted and (likely == [f] or _may_mark_links(f, cells))
     }
     directions = [DirectionColumn(table, direction)] if direction else []
+    rounds = [RoundColumn(table, clock)] if clock else []
 
     # Go through the whole table once, and check that the columns were taken rightly.
     widest = sys.maxsize if hints.columns and not columns.header else width
-    links = LinkRows(table, columns, [*measured.values(), *watched.values(), *directions], widest)
+    others = [*measured.values(), *watched.values(), *directions, *rounds]
+    links = LinkRows(table, columns, others, widest)
     skipped = _read_rows(links, head, hints)
+    if not links.sources:
+        return Listing("an edge list", [], [], [])
     if not columns.is_certain:
         _refuse_rival_ends(table, len(skipped) + bool(columns.header), links)
     if not (columns.header or hints.columns or hints.graph_format):
         _refuse_adjacency_list(table, data, links)
 
     # Choose the strength, and say what was done.
-    if form == "table" and not (wanted or hints.columns) and likely and likely[0] in watched:
+    is_settled = wanted or hints.columns or hints.strength
+    if form == "table" and not is_settled and likely and likely[0] in watched:
         is_alone = [field for field in spare if field.name != ""] == likely[:1]
         if marks_links(likely[0], watched[likely[0]].measure(), is_alone):
             measured[likely[0]] = watched.pop(likely[0])
@@ -95,7 +102,10 @@ def read_edge_list(
         _fill_missing_strengths(strengths, measured[strengths.field].first_without, table)
     for field, column in watched.items():
         table.warnings += kept_zeros(field, column.measure(), form)
-    table.how += [f"direction in {direction}"] * bool(direction)
+    if direction:
+        table.how.append(f"direction in {direction}")
+    if clock:
+        table.how.append(f"rounds in {clock}")
     table.how += ignored_phrase(spare, strengths.field)
     table.report_skipped(skipped)
 
@@ -109,6 +119,8 @@ def read_edge_list(
         strengths.numbers,
         two_way,
         strengths.warnings + table.warnings,
+        rounds=rounds[0].numbers if rounds else None,
+        on_zeros=strengths.on_zeros,
     )
 
 
@@ -171,7 +183,7 @@ def _read_rows(links: LinkRows, head: list[Row], hints: Hints) -> list[Row]:
         skipped.append(head[start])
     _add_links_that_look_like_comments(table, links)
     _refuse_skipped_links(table, skipped, links)
-    if not links.sources:
+    if not links.sources and not hints.in_schedule:
         raise InputError(f"{table.path} lists no links; add a line for each: source, then target")
     for label in (label for label in links.index if label[0] == "#" and is_unread(label)):
         line = next(line for line, cells in table.rows() if label in cells)
@@ -248,6 +260,12 @@ def _refuse_other_notations(table: Table, rows: list[Row], columns: Columns) -> 
         is_bracketed = source[:1] + target[-1:] in ("()", "[]") and target[-1] not in source
         is_arrow = target in ("--", "<->", "<-", "=>") or source.endswith(" <")
         is_markdown_rule = re.fullmatch(r":?---+:?", target)
+        if source[:1] in ("(", "[") and re.search(r"[)\]] +[(\[]", target):
+            raise table.error(
+                line,
+                "its labels hold commas and spaces; put quotation marks around each label, as in "
+                '"(0, 0)" "(0, 1)"',
+            )
         if is_bracketed or is_arrow or is_markdown_rule:
             raise table.error(
                 line, "brackets and two-way arrows would become labels; write each link as a,b"

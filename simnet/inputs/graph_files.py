@@ -2,10 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from simnet import limits
-from simnet.errors import InputError, suggestion
+from simnet.errors import InputError, counted, suggestion
 from simnet.inputs.cells import unguarded
 from simnet.inputs.columns import named_columns, unnamed_columns
 from simnet.inputs.dialects import read_dialect
@@ -19,6 +22,7 @@ from simnet.inputs.matrix import read_matrix
 from simnet.inputs.matrix_files import read_matlab, read_matrix_market, read_npy
 from simnet.inputs.pajek import read_pajek
 from simnet.inputs.reading import Hints, Listing
+from simnet.inputs.sections import Sections, refuse_missing_links, sections_of
 from simnet.inputs.spreadsheet import is_spreadsheet, sheet_table
 from simnet.inputs.table import Table, text_table
 from simnet.inputs.text import decode, read_bytes
@@ -55,6 +59,8 @@ def read_graph_file(path: Path, hints: Hints, how: list[str]) -> Listing:
     if path.name.endswith(EXACT_SUFFIX):
         return read_exact_graph(path)
     content, suffix = read_bytes(path, how), Path(path.name.lower().removesuffix(".gz")).suffix
+    if hints.in_schedule and not content.strip():
+        return Listing("an edge list", [], [], [])
     if kind == "npy" or content.startswith(b"\x93NUMPY"):
         return read_npy(content, path, hints, how)
     is_old_matlab = suffix == ".mat" and b"\0\0\0" in content[:20]  # version 4 has no signature
@@ -91,13 +97,28 @@ def read_graph_file(path: Path, hints: Hints, how: list[str]) -> Listing:
         return _DOCUMENTS[kind][1](text, path, hints, how)
     if kind in (None, "edges") and (listing := read_dialect(text, path, hints, how)):
         return listing
-    table = text_table(text, path, how)
+    if kind in (None, "edges") and (sections := sections_of(text, path, hints.separator)):
+        return _read_sections(sections, path, hints, how)
+    table = text_table(text, path, how, hints.separator)
     del text
     return _read_table(table, kind, hints)
 
 
+def _read_sections(sections: Sections, path: Path, hints: Hints, how: list[str]) -> Listing:
+    """Read the section of links as an edge list, and add any nodes that have no link."""
+    how.append(f"begins with a list of {counted(len(sections.nodes), 'node')}")
+    table = text_table(sections.links, path, how, hints.separator)
+    listing = _read_table(table, "edges", replace(hints, graph_format="edges"))
+    refuse_missing_links(sections, np.size(listing.sources), path)
+    if set(listing.labels) <= set(sections.nodes):  # else the links name them in another way
+        listing.labels = list(dict.fromkeys([*listing.labels, *sections.nodes]))
+    return listing
+
+
 def _read_table(table: Table, kind: str | None, hints: Hints) -> Listing:
     """Read a table as this `kind`. If that is None, tell an edge list from a matrix."""
+    if hints.in_schedule and not any(table.rows()):
+        return Listing("an edge list", [], [], [])
     head = table.head()
     if kind == "adjacency-list":
         rows = [list(map(unguarded, filter(None, cells))) for _, cells in table.rows()]

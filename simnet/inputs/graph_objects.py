@@ -60,6 +60,7 @@ def listing_of(
     }
     strengths = choose_strengths(measures, hints, "the graph", "attributes")
     listing.strengths, listing.warnings = strengths.numbers, strengths.warnings
+    listing.on_zeros = strengths.on_zeros
     how += [*filter(None, [strengths.phrase]), *ignored_phrase(list(fields), strengths.field)]
     return listing
 

@@ -13,10 +13,11 @@ from simnet.inputs.cells import marks_no_reading
 from simnet.inputs.graph_files import read_graph_file
 from simnet.inputs.graph_objects import from_array, from_networkx, from_rows
 from simnet.inputs.reading import Hints, Listing
+from simnet.inputs.rounds import HOW_TO_WRITE_ROUNDS
 from simnet.network.labels import common_spellings
 from simnet.network.network import Network
 from simnet.network.repairs import largest_component
-from simnet.network.tidying import Tidied, both_ways, tidy
+from simnet.network.tidying import Tidied, both_ways, tidy, tidy_by_round
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class ReadGraph:
     first_links: tuple[str, str] | None = None
     #: The labels in the order of the user's own graph or matrix, if it has one.
     order: Sequence[str] | None = None
+    #: The links of each round in turn, if it is a table with a column of rounds.
+    turns: list[list[tuple[str, str]]] | None = None
 
     def relabelled(self, new: Mapping[str, str]) -> "ReadGraph":
         """A copy in which each label that is a key of `new` is replaced."""
@@ -81,6 +84,10 @@ def read_graph(graph: Any, hints: Hints, notes: list[str]) -> ReadGraph:
     else:
         listing = (from_array if hasattr(graph, "shape") else from_networkx)(graph, hints, how)
     name = Path(graph).name if is_file else "the graph"
+    if not listing.labels and hints.in_schedule:
+        if is_file:
+            notes.append(f"Read {name} as a round with no links.")
+        return ReadGraph(tidy([], [], []).network)
     if not listing.labels:
         raise InputError(f"{name} is empty; a network needs at least one node")
     _join_spellings(listing, how)
@@ -93,29 +100,71 @@ def read_graph(graph: Any, hints: Hints, notes: list[str]) -> ReadGraph:
     network = tidied.network.placed(listing.places)
     limits.refuse_large_network(network.node_count, network.link_count, name)
 
+    dropped, parts, turns = tidied.dropped, [tidied], None
+    if listing.rounds is not None:
+        rounds = np.repeat(np.asarray(listing.rounds, np.int64), 1 + two_way)
+        size = (int(rounds.max()) + 1) * max(network.link_count, network.node_count)
+        limits.refuse_above(size, limits.LINKS, "rounds times links", name)
+        by_round = tidy_by_round(listing.labels, *links, rounds, hints.repeats or "max")
+        parts, turns = list(by_round.values()), _turns(by_round, hints, how, listing.warnings)
+        dropped = [kind for kind in dropped if "repeated" not in kind]
+    elif hints.in_schedule == "alone":
+        listing.warnings.append(
+            f"{name} is the whole schedule and has no column of rounds, so every link is up in "
+            f"every round. If links come and go, {HOW_TO_WRITE_ROUNDS}."
+        )
+
     edges = int(two_way.sum())
-    if is_file or tidied.dropped or edges or hints.wants_strengths:
+    if is_file or dropped or edges or hints.wants_strengths or turns:
         undirected = f"{counted(edges, 'undirected edge')}, each taken as two links"
         how += [listing.direction or (undirected if edges else "directed")]
-        how += ["transposed"] * hints.transpose
-        how += [f"the {hints.repeats} of repeated strengths"] * bool(hints.repeats)
+        if hints.transpose:
+            how.append("transposed")
+        if hints.repeats:
+            how.append(f"the {hints.repeats} of repeated strengths")
         notes.append(
             f"Read {name} as {listing.kind} ({'; '.join(how)}): "
             f"{counted(network.node_count, 'node')}, {counted(network.link_count, 'link')}"
-            + (f"; dropped {', '.join(tidied.dropped)}." if tidied.dropped else ".")
+            + (f"; dropped {', '.join(dropped)}." if dropped else ".")
         )
     # A repeat is expected where the user has said what to do with it, or has doubled every link.
     expects_repeats = hints.repeats or hints.undirected
-    removed = [kind for kind in tidied.dropped if not (expects_repeats and "repeated" in kind)]
+    removed = [kind for kind in dropped if not (expects_repeats and "repeated" in kind)]
     if removed and not is_file:
         listing.warnings.append(
             f"the network lacks edges of the graph that you gave: {', '.join(removed)}. A link "
             "joins two different nodes, once, and a strength of 0 means no link."
         )
-    notes += [f"Warning: {text}" for text in listing.warnings + _strength_warnings(tidied, hints)]
+    if listing.on_zeros and any(part.has_zeroed_links for part in parts):
+        listing.warnings.append(listing.on_zeros)
+    # In a schedule's table, --min-strength judges each round apart.
+    overall = replace(hints, min_strength=None) if turns else hints
+    listing.warnings += _strength_warnings(tidied, overall) + _mark_warnings(parts, hints)
+    notes += [f"Warning: {text}" for text in listing.warnings]
     first_links = (name, _first_links(listing)) if is_file else None
     order = listing.labels if listing.has_own_order else None
-    return ReadGraph(network, listing.originals, first_links, order)
+    return ReadGraph(network, listing.originals, first_links, order, turns)
+
+
+def _turns(
+    by_round: Mapping[int, Tidied], hints: Hints, how: list[str], warnings: list[str]
+) -> list[list[tuple[str, str]]]:
+    """The links of each round, from 0 to the last that has a row."""
+    first, last = min(by_round), max(by_round)
+    turns: list[list[tuple[str, str]]] = [[] for _ in range(last + 1)]
+    for k, (network, *_) in by_round.items():
+        turns[k] = network.links
+        if hints.min_strength is not None:
+            strengths = np.nan if network.strengths is None else network.strengths
+            is_strong = np.full(network.link_count, strengths) >= hints.min_strength
+            turns[k] = network.with_links(is_strong).links
+    how.append(f"rounds 0 to {last} repeat, {turns.count([]):,} of them with no links")
+    if first:
+        warnings.append(
+            f"the schedule's first row is for round {first}, so each time that it begins, no link "
+            f"is up for {counted(first, 'round')}. If that is not meant, count its rounds from 0."
+        )
+    return turns
 
 
 def _join_spellings(listing: Listing, how: list[str]) -> None:
@@ -160,7 +209,7 @@ def _first_links(listing: Listing) -> str:
 
 
 def _strength_warnings(tidied: Tidied, hints: Hints) -> list[str]:
-    """Warn of repeated links that disagree, and of strengths that are probably not meant."""
+    """Warn of repeated links that disagree, and of strengths that lose no frame."""
     warnings, strengths = [], tidied.network.strengths
     weakest, strongest = tidied.disagreements
     if hints.min_strength is not None:
@@ -174,14 +223,32 @@ def _strength_warnings(tidied: Tidied, hints: Hints) -> list[str]:
             "greatest strength of each was used, which flatters the network. Choose with "
             "--repeats mean, min, last or max."
         )
-    if strengths is not None:
-        is_marked = marks_no_reading(strengths) | (
-            (strengths == -1) & ((strengths > 0) & (strengths < 1)).any()
-        )
-        for mark in strengths[is_marked][:1]:
-            warnings.append(
-                f"a link has the strength {mark:g}, which may mean no reading, but it is kept."
-            )
     if hints.loss_from_strength and strengths is not None and (strengths == 1).all():
         warnings.append("every strength is 1, so --loss-from-strength loses no frame.")
     return warnings
+
+
+def _mark_warnings(parts: Sequence[Tidied], hints: Hints) -> list[str]:
+    """Warn of links that are kept though their strength, such as -1, often marks a missing one."""
+    known = [part.network.strengths for part in parts if part.network.strengths is not None]
+    if not known:
+        return []
+    strengths = np.concatenate(known)
+    is_marked = marks_no_reading(strengths)
+    others = strengths[(strengths != -1) & ~is_marked & ~np.isnan(strengths)]
+    # -1 stands out beside shares, beside numbers that are all positive, and beside levels in dBm.
+    has_shares = ((others > 0) & (others < 1)).any()
+    if len(others) and (has_shares or others.min() > 0 or others.max() < -10):
+        is_marked |= strengths == -1
+    remedy = "write 0 in its place"
+    if (strengths[is_marked] < 0).all() and (strengths[~is_marked] > 0).all():
+        remedy = "pass --min-strength 0"
+    if hints.min_strength is not None:
+        is_marked &= strengths >= hints.min_strength
+    if not is_marked.any():
+        return []
+    mark = strengths[is_marked][0]
+    return [
+        f"the strength {mark:g} was kept for {counted(int((strengths == mark).sum()), 'link')}, "
+        f"though it often means no link or no reading. If it does here, {remedy}."
+    ]

@@ -202,11 +202,14 @@ class LinkRows:
             return self.table.error(
                 line,
                 f"{shown!r} has more cells than the other lines; put quotation marks around a "
-                "cell that holds the separator, or pass --graph-format adjacency-list if each line "
-                "lists a node and its targets",
+                "cell that holds the separator, or pass --separator if the line was cut in the "
+                "wrong places. Only if each line lists a node and its targets, pass "
+                "--graph-format adjacency-list",
             )
         return self.table.error(
-            line, f"{shown!r} lacks a source or a target; complete the line, or begin it with #"
+            line,
+            f"{shown!r} lacks a source or a target; complete the line, or pass --separator if it "
+            "was cut in the wrong places. If it is a remark, begin it with #",
         )
 
 

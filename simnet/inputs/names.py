@@ -51,6 +51,14 @@ _OPPOSITES = (_LOSSES - {"per"}) | _set(
     "lost cost distance dist delay latency duration rtt etx length len km hop ber toll"
 )
 _TIMES = _set("time timestamp ts date datetime day month year epoch start end")
+_ROUNDS = _set("round step slot tick turn iteration iter timestep timeslot runde schritt")
+_NUMBERINGS = _set("time id no nr num number index idx")
+#: With `_TIMES` and `_ROUNDS`, these make the names of moments and of windows' ends.
+_MOMENTS = _set(
+    "t t0 t1 t2 second minute hour week when begin stop finish until since onset terminus first "
+    "last starttime endtime tstart tend zeit"
+)
+_OF_MOMENTS = _set("from to up down on off at of seen contact window unix sim stamp min max")
 _TIME_UNITS = _set("s ms us ns sec utc")
 _BOOKKEEPING = _set(
     "id key index idx row unnamed channel type directed fontsize penwidth arrowsize minlen"
@@ -114,6 +122,22 @@ def zero_means_no_link(name: str) -> bool | None:
         return False
     is_short = len(words) == 1 and words <= {"w", "p", "q", "up"}
     return True if is_short or words & _PRESENCE else None
+
+
+def names_round(name: str) -> bool:
+    """Whether it is a name such as "round", "time_step" or "Slot no"."""
+    words = set(_stems(name)) - _NUMBERINGS
+    return len(words) == 1 and words <= _ROUNDS
+
+
+def names_time(name: str) -> bool:
+    """Whether it names a moment, as "time" and "first_round" do. "travel_time" names none."""
+    words = set(_stems(re.split(r"[(\[]", name)[0])) - _TIME_UNITS - _OF_MOMENTS
+    return bool(words) and words <= _TIMES | _ROUNDS | _MOMENTS
+
+
+def names_count(name: str) -> bool:
+    return "count" in _stems(name)
 
 
 def is_percentage(name: str) -> bool:

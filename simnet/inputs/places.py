@@ -18,9 +18,9 @@ from simnet import limits
 from simnet.errors import InputError, counted, shortened, some
 from simnet.inputs.cells import is_missing, marks_no_reading, number, unguarded
 from simnet.inputs.exact import EXACT_SUFFIX, read_exact_places
-from simnet.inputs.reading import parse_json
+from simnet.inputs.reading import Hints, parse_json
 from simnet.inputs.spreadsheet import is_spreadsheet, sheet_table
-from simnet.inputs.table import Table, cell_at, text_table
+from simnet.inputs.table import Table, cell_at, node_table
 from simnet.inputs.text import decode, read_bytes
 from simnet.network.labels import by_text
 from simnet.network.network import Places
@@ -116,7 +116,7 @@ def _projected(places: Places) -> Places:
 
 def read_places(
     given: Any,
-    encoding: str | None,
+    hints: Hints,
     originals: Mapping[str, Hashable],
     labels: Set[str],
     notes: list[str],
@@ -131,11 +131,11 @@ def read_places(
     if is_spreadsheet(content):
         table = sheet_table(content, path, how, None, "--positions", ("positions", "nodes"))
         places = _from_table(table, labels, warnings)
-    elif (text := decode(content, path, how, encoding)).lstrip().startswith("{"):
+    elif (text := decode(content, path, how, hints.encoding)).lstrip().startswith("{"):
         places = _from_mapping(parse_json(text, path), warnings)
         how.append("JSON, in which a pair is x and then y")
     else:
-        places = _from_table(text_table(text, path, how), labels, warnings)
+        places = _from_table(node_table(text, path, how, hints.separator, labels), labels, warnings)
     notes.append(f"Read {counted(len(places), 'position')} from {path.name} ({'; '.join(how)}).")
     notes += warnings
     xs = np.array([x for x, _ in places.values()])

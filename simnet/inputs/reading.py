@@ -6,7 +6,7 @@ import re
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -36,6 +36,9 @@ class Hints:
     min_strength: float | None = None
     loss_from_strength: bool = False
     drop_unvalued: bool = False
+    separator: str | None = None
+    #: Whether the graph is all that a schedule was given, or one of its several turns.
+    in_schedule: Literal["alone", "turn"] | None = None
 
     @property
     def wants_strengths(self) -> bool:
@@ -68,6 +71,10 @@ class Listing:
     #: For a graph given in Python, the node that each label stands for.
     originals: Mapping[str, Hashable] = field(default_factory=dict)
     places: Places = field(default_factory=dict)
+    #: Each entry's round, if the table is a whole schedule.
+    rounds: ArrayLike | None = None
+    #: The warning to give if a strength of 0 turns out to remove a link.
+    on_zeros: str = ""
 
 
 @contextlib.contextmanager

@@ -7,6 +7,8 @@ A strength of 0 means no link, so the choice decides which links there are. In t
 3. a field named like count or capacity, or a column with no name;
 4. if an option needs strengths, any other numbers that are not a time, a cost or the like;
 5. in a table, a column that says which links are there: see `marks_links`.
+
+Users' results depend on these rules, and on what a 0 means under each. Never change them.
 """
 
 import shlex
@@ -17,7 +19,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from simnet.errors import InputError, counted, some
-from simnet.inputs.names import is_percentage, meaning_of, name_key, zero_means_no_link
+from simnet.inputs.names import is_percentage, meaning_of, name_key, names_count, zero_means_no_link
 from simnet.inputs.reading import Hints
 from simnet.network.network import Floats
 
@@ -83,6 +85,8 @@ class Strengths:
     warnings: list[str]
     #: Whether a link stays though its number is 0 or absent.
     keeps_all: bool = False
+    #: The warning to give if a 0 turns out to remove a link.
+    on_zeros: str = ""
 
 
 def worth_reading(fields: Sequence[Field], hints: Hints, subject: str) -> list[Field]:
@@ -92,7 +96,7 @@ def worth_reading(fields: Sequence[Field], hints: Hints, subject: str) -> list[F
         found = [field for field in fields if field.name == hints.strength]
         found += [field for field in fields if name_key(field.option) == wanted]
         found += [f for f in fields if f.column is not None and str(f.column + 1) == wanted]
-        if not found:
+        if not found and wanted != "none":
             choices = some([field.option for field in fields], 12)
             remedy = f"choose from {choices}" if fields else "leave the option out"
             raise InputError(
@@ -165,6 +169,8 @@ def choose_strengths(
         return Strengths(None, np.where(zeros, 0, np.nan) if zeros.any() else None, "", [])
     else:
         strengths = _as_strengths(field, measure.numbers, hints, subject)
+    if zeros.any() and not keeps_all and hints.strength is None:
+        strengths.on_zeros = _on_zeros(field, int(zeros.sum()), hints, form)
     if choice_matters:
         strengths.warnings.append(
             f"{field} was taken as the strength, though {some(others, 12)} could be too; "
@@ -192,7 +198,23 @@ def _has_ordinary_zeros(field: Field, form: Form) -> bool:
         return False
     if form == "attributes":
         return "value" not in name_key(field.option)
-    return zero_means_no_link(field.option) is False
+    return zero_means_no_link(field.option) is False and not names_count(field.option)
+
+
+def _on_zeros(field: Field, count: int, hints: Hints, form: Form) -> str:
+    """The warning that a field which the user did not name has removed links."""
+    if (hints.min_strength or 0) > 0:  # they would go anyway
+        return ""
+    unit, keeping = "row", "--columns SOURCE,TARGET"
+    if form == "attributes":
+        unit, keeping = "edge", "--strength none"
+    warning = (
+        f"{field} was taken as the strength, and its 0 in {counted(count, unit)} as no link; "
+        f"--strength {shlex.quote(field.option)} confirms that, and {keeping} keeps every {unit}"
+    )
+    if hints.wants_strengths:
+        return f"{warning}, if you leave out the options that need strengths."
+    return f"{warning}."
 
 
 def kept_zeros(field: Field, measure: Measure, form: Form) -> list[str]:
@@ -233,26 +255,12 @@ def _as_strengths(field: Field, numbers: Floats, hints: Hints, subject: str) -> 
                 f"{worse}, and as a strength its 0 would mean no link; add a column of strengths"
             )
         warnings.append(f"{worse}, but it is taken as a strength, as asked.")
-    zeros = counted(int((numbers == 0).sum()), "row") if (numbers == 0).any() else ""
-    if zeros and field.name is None and hints.strength is None and not is_share:
-        choice = (
-            f"--strength {field.option} if it is a strength, and --columns SOURCE,TARGET if not"
-        )
-        if _counts_up(numbers):
-            raise InputError(
-                f"{field} of {subject} counts up from 0, as a time does, and a strength of 0 would "
-                f"mean no link; pass {choice}"
-            )
-        warnings.append(
-            f"{field} has no name, and its 0 in {zeros} was taken as no link; pass {choice}."
-        )
-    has_telling_name = field.is_strength or zero_means_no_link(field.option)
-    is_guess = hints.strength is None and not has_telling_name
-    if zeros and is_guess and (hints.min_strength or 0) <= 0:  # else they would go anyway
-        warnings.append(
-            f"{field} was taken as the strength, and its 0 in {zeros} as "
-            f"no link; --strength {shlex.quote(field.option)} confirms that, and "
-            "--columns SOURCE,TARGET keeps every row."
+    is_guess = field.name is None and hints.strength is None
+    if is_guess and not is_share and (numbers == 0).any() and _counts_up(numbers):
+        raise InputError(
+            f"{field} of {subject} counts up from 0, as a time does, and a strength of 0 would "
+            f"mean no link; pass --strength {field.option} if it is a strength, and "
+            "--columns SOURCE,TARGET if not"
         )
     return Strengths(field, numbers, f"strength in {field}", warnings)
 

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass, field
 from itertools import islice, repeat
 from pathlib import Path
@@ -97,10 +97,13 @@ class Table:
 class _TextTable(Table):
     """A table that cuts its text into rows anew on each pass, so they never all take up memory."""
 
-    def __init__(self, lines: Callable[[], Iterator[str]], path: Path, how: list[str]) -> None:
+    def __init__(
+        self, lines: Callable[[], Iterator[str]], path: Path, how: list[str], separator: str | None
+    ) -> None:
         self._lines, first = lines, next(lines(), "")
         declared = re.match(r'"?sep=(.)"?\n', first)  # Excel's way to say so
-        separator = declared[1] if declared else _find_separator(self._lines())
+        if separator is None:
+            separator = declared[1] if declared else _find_separator(self._lines())
         self._lines_to_skip = 1 if declared else 0
         super().__init__(path, lambda: self._rows_of(self._start()), how, separator=separator)
         self.is_quoted = first.startswith('"')
@@ -120,18 +123,32 @@ class _TextTable(Table):
             yield Batch(self._rows_of(iter(batch), lines), columns)
 
 
-def text_table(text: str, path: Path, how: list[str]) -> Table:
-    """The text as a table, cut at the separator that fits it best."""
+def text_table(text: str, path: Path, how: list[str], separator: str | None = None) -> Table:
+    """The text as a table, cut at this separator, or else at the one that fits it best."""
     limits.refuse_above(text.count("\n"), limits.LINKS, "lines", str(path))
     stretches = range(0, len(text) - limits.LINE_LENGTH, limits.LINE_LENGTH)
     if any(text.find("\n", start, start + limits.LINE_LENGTH) < 0 for start in stretches):
         limits.refuse_above(len(text), limits.LINE_LENGTH, "characters in one line", str(path))
-    return lines_table(lines_of(text), path, how)
+    return lines_table(lines_of(text), path, how, separator)
 
 
-def lines_table(lines: Callable[[], Iterator[str]], path: Path, how: list[str]) -> Table:
+def node_table(
+    text: str, path: Path, how: list[str], separator: str | None, labels: Set[str]
+) -> Table:
+    """A table with a row for each node. The graph's `separator` is used if it yields `labels`."""
+    if separator is not None:
+        rows = text_table(text, path, [], separator).rows()
+        found = {cell for _, cells in rows if cells[1:] for cell in cells if cell in labels}
+        if 2 * len(found) < min(len(labels), text.count("\n")):
+            separator = None
+    return text_table(text, path, how, separator)
+
+
+def lines_table(
+    lines: Callable[[], Iterator[str]], path: Path, how: list[str], separator: str | None = None
+) -> Table:
     """As `text_table`, for a function that goes through the text's lines anew at each call."""
-    table = _TextTable(lines, path, how)
+    table = _TextTable(lines, path, how, separator)
     how.append(f"separated by {_SEPARATORS.get(table.separator, repr(table.separator))}")
     return table
 
@@ -242,4 +259,12 @@ def _find_separator(lines: Iterator[str]) -> str:
         # Labels and titles hold spaces far more often than they hold the other separators.
         return score * (0.49 if separator == " " else 1)
 
-    return max(("\t", ";", "|", ",", _ARROW, " "), key=agreement)
+    best = max(("\t", ";", "|", ",", _ARROW, " "), key=agreement)
+    return " " if best in ",;|" and _is_inside_labels(best, sample) else best
+
+
+def _is_inside_labels(mark: str, lines: list[str]) -> bool:
+    """Whether a word with this mark inside, such as 0,1, is both a source and a target."""
+    rows = [words for line in lines if len(words := _split(line, " ") or []) > 1]
+    shared = {words[0] for words in rows} & {words[1] for words in rows}
+    return len(rows) >= len(lines) - 1 and any(mark in word.strip(mark) for word in shared)

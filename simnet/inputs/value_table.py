@@ -1,8 +1,8 @@
 """Reads a value table, which has a row for each node with its label and its value."""
 
-import math
 import re
 from collections.abc import Sequence
+from typing import Any
 
 from simnet import limits
 from simnet.errors import InputError, shortened, some
@@ -30,8 +30,11 @@ _LIKE_A_NUMBER = re.compile(
 )
 
 
-def read_value_table(table: Table, hints: Hints, labels: set[str]) -> dict[str, float]:
-    """Each node's value by label. The graph's `labels` help to find the column of nodes."""
+def read_value_table(table: Table, hints: Hints, labels: set[str]) -> dict[str, Any]:
+    """Each node's value by label. The graph's `labels` help to find the column of nodes.
+
+    A label that is not the graph's has the value None if its row cannot be read.
+    """
     rows = list(table.rows()) or table.head()
     # A row for the node "#python" looks like a comment.
     rows = sorted(rows + [row for row in table.comments if row[1][0] in labels])
@@ -47,22 +50,23 @@ def read_value_table(table: Table, hints: Hints, labels: set[str]) -> dict[str, 
     width = usual_width(rows[start:] or rows)
     above = rows[start - 1][1] if start else []
     is_header = len(above) > 1 and (len(above) >= width or names_node(above[0]))
-    header = above if is_header else None
     if start == len(rows):
         raise InputError(f"{table.path} lists no values; add a line for each node: label, value")
+    header = above if is_header else _header_in_comments(table, rows[start][0], width, hints)
     width = len(header) if header else max(width, 2)
     columns = _ValueColumns(table, header, rows[start:], width)
     node_column, value_column = columns.choose(hints, labels)
     nodes, readings = columns.fields[node_column], columns.fields[value_column]
     table.how.append(f"nodes in {nodes}, values in {readings}")
     table.how += ignored_phrase([field for field in columns.fields if field != nodes], readings)
-    unit = _common_unit([cell_at(cells, value_column) for _, cells in rows[start:]])
-    table.how += [f"all in {unit}"] * bool(unit)
-    table.report_skipped(rows[: start - bool(header)])
+    own = [cells for _, cells in rows[start:] if unguarded(cell_at(cells, node_column)) in labels]
+    if unit := _common_unit([cell_at(cells, value_column) for cells in own]):
+        table.how.append(f"all in {unit}")
+    table.report_skipped(rows[: start - is_header])
 
-    values: dict[str, float] = {}
+    values: dict[str, Any] = {}
     lines: dict[str, int] = {}
-    written: list[tuple[int, str]] = []
+    written: dict[str, tuple[int, str]] = {}
     for line, cells in rows[start:]:
         if len(cells) > width:
             raise table.error(
@@ -75,32 +79,68 @@ def read_value_table(table: Table, hints: Hints, labels: set[str]) -> dict[str, 
             raise table.error(line, "the node's label is empty; fill it in or delete the line")
         if is_unread(label):
             raise table.error(line, complaint_about(label, ""))
-        if label in lines:
+        if is_missing(cell) and hints.drop_unvalued:
+            value = None
+        elif (value := _value_in(cell.removesuffix(unit).rstrip())) is None and label in labels:
+            problem = complaint_about(cell, unusable_value(label, cell))
+            if not cell:
+                problem = f"node {label} has an empty value; fill it in, or pass --drop-unvalued"
+            raise table.error(line, problem)
+        if label in lines and label in labels:
             raise table.error(
                 line, f"node {label} is also in {table.unit} {lines[label]}; delete one"
             )
+        if label not in labels:
+            # A row that is not used cannot spoil the file. The caller reports it as ignored.
+            values[label] = None if label in lines else value
+        elif value is not None:
+            values[label] = value
         lines[label] = line
-        if is_missing(cell) and hints.drop_unvalued:
-            continue
-        if not cell:
-            raise table.error(
-                line, f"node {label} has an empty value; fill it in, or pass --drop-unvalued"
-            )
-        value = number(cell := cell.removesuffix(unit).rstrip())
-        if value is None or not math.isfinite(value) or abs(value) > limits.MAGNITUDE:
-            raise table.error(line, complaint_about(cell, unusable_value(label, cell)))
-        values[label] = value
-        written.append((line, cell))
-    _check_decimal_marks(table, written)
-    percentages = [cell for _, cell in written if cell.endswith("%")]
-    if problem := lacking_percent_sign([*values.values()], percentages):
-        raise InputError(f"in {readings} of {table.path}, {problem}")
-    if plain := [c for _, c in written if percentages and not c.endswith("%") and number(c)]:
+        if isinstance(value, float):
+            written[label] = line, cell.removesuffix(unit).rstrip()
+    used = {label: row for label, row in written.items() if label in labels}
+    _check_decimal_marks(table, list(used.values()), [cell for _, cell in written.values()])
+    percentages = [cell for _, cell in used.values() if cell.endswith("%")]
+    if doubt := lacking_percent_sign([values[label] for label in used], percentages):
+        raise InputError(f"in {readings} of {table.path}, {doubt}")
+    if plain := [c for _, c in used.values() if percentages and c[-1] != "%" and number(c)]:
         table.warnings.append(
             f"{readings} mixes {percentages[0]!r}, read as {number(percentages[0]):g}, with plain "
             f"numbers such as {plain[0]!r}. If those are percentages too, add their % signs."
         )
     return values
+
+
+def _value_in(cell: str) -> float | list[float] | None:
+    """The number in a cell, or the vector if it is written as in JSON. None if it has neither."""
+    is_vector = cell.startswith("[") and cell.endswith("]")
+    numbers = []
+    for part in cell[1:-1].split(",") if is_vector else [cell]:
+        value = number(part.strip())
+        if value is None or not abs(value) <= limits.MAGNITUDE:
+            return None
+        numbers.append(value)
+    return numbers if is_vector else numbers[0]
+
+
+def _header_in_comments(table: Table, end: int, width: int, hints: Hints) -> list[str] | None:
+    """A comment above line `end` that names the columns, as NumPy writes a header.
+
+    It has a cell for each column. It names the nodes first, or a column that the user asked for.
+    """
+    asked = {name_key(str(name)) for name in (hints.value_column, hints.node_column) if name}
+    for line, cells in table.comments:
+        names = [cells[0].lstrip("#%/; "), *cells[1:]]
+        if not names[0] and table.separator == " ":
+            del names[0]
+        if line > end or len(names) != width or any(number(name) is not None for name in names):
+            continue
+        if asked.intersection(map(name_key, names)) or (
+            names_node(names[0]) and all(name.isdecimal() for name in asked)
+        ):
+            table.comments.remove((line, cells))
+            return names
+    return None
 
 
 def unusable_value(label: str, given: object) -> str:
@@ -121,19 +161,19 @@ def _common_unit(cells: list[str]) -> str:
     return units.pop() if len(units) == 1 else ""
 
 
-def _check_decimal_marks(table: Table, written: list[tuple[int, str]]) -> None:
-    """Refuse 1,234 or 1.234 unless the rest of the column shows that it has a decimal mark."""
-    if not any("," in cell or cell.count(".") > 1 for _, cell in written):
+def _check_decimal_marks(table: Table, used: list[tuple[int, str]], column: list[str]) -> None:
+    """Refuse 1,234 or 1.234 in the `used` rows, unless the `column` shows a decimal mark."""
+    if not any("," in cell or cell.count(".") > 1 for _, cell in used):
         return
-    doubtful = [row for row in written if has_two_readings(row[1].replace(".", ","))]
+    doubtful = [row for row in used if has_two_readings(row[1].replace(".", ","))]
     marks = {
         mark[1]
-        for _, cell in written
+        for cell in column
         if not has_two_readings(cell.replace(".", ","))
         and (mark := re.search(r"([.,])\d+([eE].*|\s*%)?$", cell))
         and cell.count(mark[1]) == 1
     }
-    if not marks and table.separator == ";" and not any("." in cell for _, cell in written):
+    if not marks and table.separator == ";" and not any("." in cell for cell in column):
         marks = {","}  # spreadsheets write semicolons exactly where the comma is the decimal mark
     for line, cell in doubtful:
         if marks != {"," if "," in cell else "."}:

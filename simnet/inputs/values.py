@@ -18,7 +18,7 @@ from simnet.inputs.exact import EXACT_SUFFIX, read_exact_values
 from simnet.inputs.json_files import json_table
 from simnet.inputs.reading import Hints
 from simnet.inputs.spreadsheet import is_spreadsheet, sheet_table
-from simnet.inputs.table import text_table
+from simnet.inputs.table import node_table
 from simnet.inputs.text import decode, read_bytes
 from simnet.inputs.value_table import read_value_table, unusable_value
 from simnet.network.labels import by_text, in_any_spelling, respelled
@@ -43,12 +43,18 @@ def read_values(
         values = by_text(given, originals)
         if hints.drop_unvalued:
             values = {label: value for label, value in values.items() if not _is_missing(value)}
-    values = {label: _checked(label, value) for label, value in respelled(values, labels).items()}
-    lengths = {getattr(value, "size", None): label for label, value in values.items()}
+    written, values = respelled(values, labels), {}
+    for label, value in written.items():
+        try:
+            values[label] = _checked(label, value)
+        except InputError:
+            if label in labels or not isinstance(given, str):  # a file may serve other graphs too
+                raise
+    used = [label for label in values if label in labels]
+    lengths = {getattr(values[label], "size", None): label for label in used}
     if len(lengths) > 1:
         told = (f"node {label} has {size or 'a plain number'}" for size, label in lengths.items())
         raise InputError(f"the values differ in length: {some([*told], 2)}; give all the same")
-    used = [label for label in values if label in labels]
     readings = np.array([values[label] for label in used]).reshape(len(used), -1 if used else 1)
     for column in readings.T if isinstance(given, str) or None in lengths else ():
         for place in np.flatnonzero(marks_no_reading(column))[:1]:
@@ -57,7 +63,7 @@ def read_values(
                 "no reading, but it is averaged with the rest. If so, write NA for each such "
                 "value and pass --drop-unvalued."
             )
-    if unused := [label for label in values if label not in labels]:
+    if unused := [label for label in written if label not in labels]:
         notes.append(f"Ignored the values of labels that are not in the graph: {some(unused)}.")
     return values
 
@@ -108,7 +114,9 @@ def _read_file(
     else:
         text = decode(content, path, how, hints.encoding)
         limits.refuse_above(text.count("\n"), 2 * limits.NODES, "lines", str(path))
-        is_json = ".json" in path.suffixes or re.match(r'\s*(\{\s*"|\[\s*[\[{])', text)
-        table = json_table(text, path, how, labels) if is_json else text_table(text, path, how)
+        if ".json" in path.suffixes or re.match(r'\s*(\{\s*"|\[\s*[\[{])', text):
+            table = json_table(text, path, how, labels)
+        else:
+            table = node_table(text, path, how, hints.separator, labels)
     table.warnings = warnings
     return read_value_table(table, hints, labels)

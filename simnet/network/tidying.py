@@ -20,6 +20,8 @@ class Tidied(NamedTuple):
     dropped: list[str]
     #: The least and greatest strength of each repeated link whose entries differ.
     disagreements: tuple[Floats, Floats]
+    #: Whether a strength of 0 removed a link that would otherwise be there.
+    has_zeroed_links: bool
 
 
 def both_ways(
@@ -71,6 +73,7 @@ def tidy(
     codes = rank[np.asarray(sources, np.int32)] * count + rank[np.asarray(targets, np.int32)]
     listed = None if strengths is None else np.asarray(strengths, np.float64)
     entries, zeros, disagreements = len(codes), 0, (np.zeros(0), np.zeros(0))
+    has_zeroed_links = False
 
     if listed is None or np.isnan(listed).all():
         codes.sort()
@@ -86,6 +89,7 @@ def tidy(
             differs = differs[codes[differs] % (count + 1) != 0]  # self-loops do not count
             disagreements = least[differs], most[differs]
         zeros = int(((listed if repeats == "max" else strength) == 0).sum())
+        has_zeroed_links = bool((codes[strength == 0] % (count + 1)).any())
         codes, strength = codes[strength != 0], strength[strength != 0]
     source, target = (end.astype(np.int32) for end in np.divmod(codes, max(count, 1)))
     is_loop = source == target
@@ -97,7 +101,26 @@ def tidy(
         "self-loop": int(is_loop.sum()),
         "repeated link": entries - zeros - len(codes),
     }
-    return Tidied(network, [counted(n, noun) for noun, n in dropped.items() if n], disagreements)
+    phrases = [counted(n, noun) for noun, n in dropped.items() if n]
+    return Tidied(network, phrases, disagreements, has_zeroed_links)
+
+
+def tidy_by_round(
+    labels: Sequence[str],
+    sources: ArrayLike,
+    targets: ArrayLike,
+    strengths: ArrayLike | None,
+    rounds: NDArray[np.int64],
+    repeats: str,
+) -> dict[int, Tidied]:
+    """As `tidy`, for the entries of each round that has any."""
+    order = np.argsort(rounds, kind="stable")
+    numbers, firsts = np.unique(rounds[order], return_index=True)
+    found = {}
+    for k, rows in zip(numbers.tolist(), np.split(order, firsts[1:]), strict=True):
+        own = None if strengths is None else np.asarray(strengths)[rows]
+        found[k] = tidy(labels, np.asarray(sources)[rows], np.asarray(targets)[rows], own, repeats)
+    return found
 
 
 def _combined(listed: Floats, firsts: NDArray[np.intp], repeats: str) -> Floats:

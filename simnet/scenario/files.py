@@ -119,7 +119,7 @@ def read_scenario(path: Path, encoding: str | None = None) -> Scenario:
 
     settings |= {
         key: beside_file(settings[key])
-        for key in {"graph", "positions", "values", "data"} & settings.keys()
+        for key in {"graph", "schedule", "positions", "values", "data"} & settings.keys()
     }
     if isinstance(settings.get("schedule"), list):
         settings["schedule"] = list(map(beside_file, settings["schedule"]))

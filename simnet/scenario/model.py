@@ -115,9 +115,16 @@ class Scenario(_Fields):
     @field_validator("schedule")
     @classmethod
     def _schedule(cls, graphs: Any) -> Any:
-        if graphs is not None and not (isinstance(graphs, list | tuple) and graphs):
-            raise ValueError("it must be a list of graphs, one for each round in turn")
-        return graphs and [cls._graph(graph) for graph in graphs]
+        if graphs is None:
+            return None
+        if isinstance(graphs, str | os.PathLike) or hasattr(graphs, "columns"):
+            graphs = [graphs]
+        if not (isinstance(graphs, list | tuple) and graphs):
+            raise ValueError(
+                "it must be a list of graphs, one for each round in turn, or a table with a "
+                "column of rounds"
+            )
+        return [[] if graph is None else cls._graph(graph) for graph in graphs]
 
     @field_validator("values", "data")
     @classmethod

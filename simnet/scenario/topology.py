@@ -3,7 +3,7 @@
 import contextlib
 import inspect
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +44,10 @@ class Topology:
 
 def hints_in(scenario: Scenario) -> Hints:
     """The keys that bear on how its files are read."""
-    return Hints(**{hint.name: getattr(scenario, hint.name) for hint in fields(Hints)})
+    keys = {hint.name: getattr(scenario, hint.name) for hint in fields(Hints) if hint.name in KEYS}
+    if isinstance(scenario.schedule, list):
+        keys["in_schedule"] = "alone" if len(scenario.schedule) == 1 else "turn"
+    return Hints(**keys)
 
 
 def is_generator(graph: Any) -> bool:
@@ -120,7 +123,7 @@ def _one_graph(graph: Any, scenario: Scenario, attempt: int, notes: list[str]) -
 def _scheduled(scenario: Scenario, notes: list[str]) -> Topology:
     if isinstance(scenario.graph, str) and scenario.graph.endswith(EXACT_SUFFIX):
         # A record has the union too, for its strengths, and lists each turn's links as text.
-        union = read_graph(scenario.graph, hints_in(scenario), notes)
+        union = read_graph(scenario.graph, replace(hints_in(scenario), in_schedule=None), notes)
         with contextlib.suppress(TypeError, ValueError):
             listed = [[(source, target) for source, target in turn] for turn in scenario.schedule]
             if {link for turn in listed for link in turn} == set(union.network.links):
@@ -130,19 +133,16 @@ def _scheduled(scenario: Scenario, notes: list[str]) -> Topology:
         raise InputError(f"a schedule stands in place of a graph; leave it or {other} out")
     # A random turn has the key of a redraw, so that no two turns are drawn alike.
     graphs = [
-        None
-        if isinstance(graph, list | tuple) and not graph
-        else _one_graph(graph, scenario, turn, notes)
-        for turn, graph in enumerate(scenario.schedule)
+        _one_graph(graph, scenario, turn, notes) for turn, graph in enumerate(scenario.schedule)
     ]
-    parts = list(filter(None, graphs))
-    if not parts:
+    if graphs[0].turns:
+        return Topology(graphs[0], graphs[0].turns)
+    if not any(graph.network.labels for graph in graphs):
         raise InputError("the schedule has no links in any round; give it some")
-    same = common_spellings(label for part in parts for label in part.network.labels)
-    if same and not any(common_spellings(part.network.labels) for part in parts):
-        graphs = [graph and graph.relabelled(same) for graph in graphs]
-    schedule = [graph.network.links if graph else [] for graph in graphs]
-    return Topology(_union(list(filter(None, graphs))), schedule)
+    same = common_spellings(label for graph in graphs for label in graph.network.labels)
+    if same and not any(common_spellings(graph.network.labels) for graph in graphs):
+        graphs = [graph.relabelled(same) for graph in graphs]
+    return Topology(_union(graphs), [graph.network.links for graph in graphs])
 
 
 def _union(graphs: list[ReadGraph]) -> ReadGraph:
@@ -157,7 +157,7 @@ def _union(graphs: list[ReadGraph]) -> ReadGraph:
         if network.places is not None:
             pairs = zip(network.labels, network.places.tolist(), strict=True)
             positions = {label: (x, y) for label, (x, y) in pairs if x == x} | positions
-        places = np.array([place[label] for label in network.labels])
+        places = np.array([place[label] for label in network.labels], np.int32)
         sources.append(places[network.sources])
         targets.append(places[network.targets])
         unknown = np.full(network.link_count, np.nan)
@@ -207,7 +207,7 @@ def with_positions(
     if (given := scenario.positions) is None:
         return network
     places = read_places(
-        given, scenario.encoding, originals, in_any_spelling(network.labels), notes
+        given, hints_in(scenario), originals, in_any_spelling(network.labels), notes
     )
     places = respelled(places, network.labels)
     lacking = [label for label in network.labels if label not in places]
