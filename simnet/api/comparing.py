@@ -36,6 +36,7 @@ class Comparison(ComparisonTables):
         table: A row for each protocol. "metric" says whether its error is the MSE or the imbalance.
             Of its "trials", "reached" got below the tolerance and "stayed" ended below it. "rounds"
             and "bits" are the median cost of getting there, and are None unless most trials did.
+            "frame_bits" is the mean size of the frames that were sent on the way.
         curves: A row for each protocol at about 20 rounds to a decade, until its median error is
             below the tolerance. "bits" and "error" are medians over trials.
         notes: Sentences about the comparison, with any warnings.
@@ -51,6 +52,7 @@ class Comparison(ComparisonTables):
         x: str | None = None,
         y: str | None = None,
         xscale: str | None = None,
+        yscale: str | None = None,
     ) -> "Figure":
         """Plot each protocol's median error, and return the Matplotlib figure.
 
@@ -61,6 +63,7 @@ class Comparison(ComparisonTables):
             x: "round", "bits" or a metric, to draw only that panel.
             y: The name of one of the scenario's metrics, to plot in place of the error.
             xscale: "log", which is the default, or "linear".
+            yscale: "log" or "linear". The default is "log", unless a figure is negative.
             ax: Your own axes, in which to draw one panel.
 
         >>> found = simnet.compare("ring:4", protocols=["consensus", "delta-push-sum"], rounds=100)
@@ -70,7 +73,7 @@ class Comparison(ComparisonTables):
         from simnet.pictures.pyplot import in_pyplot
 
         tables = self.table, self.curves
-        return in_pyplot(comparison_figure(*tables, self.tolerance, ax, x, y, xscale))
+        return in_pyplot(comparison_figure(*tables, self.tolerance, ax, x, y, xscale, yscale))
 
 
 def compare(

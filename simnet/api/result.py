@@ -215,6 +215,7 @@ class Result:
         x: str | None = None,
         y: str | None = None,
         xscale: str | None = None,
+        yscale: str | None = None,
     ) -> "Figure":
         """Plot the estimates, imbalance and MSE against rounds. Returns the Matplotlib figure.
 
@@ -225,6 +226,7 @@ class Result:
                 else the MSE, or the imbalance if the protocol has no estimates.
             x: "round", which is the default, or any of those, such as "transmissions".
             xscale: "log", which is the default, or "linear".
+            yscale: "log" or "linear". The default is "log", unless a figure is negative.
             ax: Your own axes to draw in. Without it, the figure is pyplot's new current one.
 
         >>> simnet.run("ring:3", rounds=100).plot(y="mse", x="bits").savefig("mse.png")
@@ -232,8 +234,8 @@ class Result:
         from simnet.pictures.convergence import convergence_figure, run_panel
         from simnet.pictures.pyplot import in_pyplot
 
-        if ax or x or y or xscale:
-            return in_pyplot(run_panel(self._run, ax, x or "round", y, xscale))
+        if ax or x or y or xscale or yscale:
+            return in_pyplot(run_panel(self._run, ax, x or "round", y, xscale, yscale))
         return in_pyplot(convergence_figure(self._run))
 
     def view(self, rounds: int | tuple[int, int] | None = None) -> "Page":

@@ -24,7 +24,7 @@ from simnet.scenario.topology import is_family
 from simnet.studies.folder import figure_of, read_sweep
 from simnet.studies.plan import choices_in, plan
 from simnet.studies.results import Row, SweepTables, by_setting, diverged, metrics_in
-from simnet.studies.scheduling import Study, refuse_too_many
+from simnet.studies.scheduling import Study, refuse_too_many, whole_from_one
 from simnet.studies.sweeping import run_sweep
 
 if TYPE_CHECKING:
@@ -54,8 +54,8 @@ class Sweep:
             "graph_index" and "trial" say which trial it is. "mse", "imbalance" and "bits" are its
             last figures. "error" is None unless it failed.
         curves: Statistics over trials, as in curves.csv. There is a row for each setting at about
-            20 rounds to a decade, with keys such as "round", "mse_mean", "mse_median" and
-            "mse_q95".
+            20 rounds to a decade, or as `sample_every` asked. Its keys include "round",
+            "mse_mean", "mse_median" and "mse_q95".
         notes: Sentences about the sweep, such as which engine ran it, and any warnings.
         folder: Where it is stored, or None if it had no `out`.
     """
@@ -149,10 +149,12 @@ class Sweep:
         x: str = "round",
         y: str | None = None,
         xscale: str | None = None,
+        yscale: str | None = None,
     ) -> "Figure":
         """Plot a curve for each setting, and return the Matplotlib figure.
 
-        One panel has the mean over trials, and another the median.
+        One panel has the mean over trials, and another the median. With one trial in each setting,
+        there is only one panel.
 
         Args:
             metric: "mse", "imbalance" or the name of one of the scenario's metrics. The default
@@ -160,6 +162,7 @@ class Sweep:
             y: Another name for `metric`, as the other `plot` methods spell it.
             x: "round", "bits" or a metric, such as "transmissions".
             xscale: "log", which is the default, or "linear".
+            yscale: "log" or "linear". The default is "log", unless a figure is negative.
             ax: Your own axes. They get only the medians, each in a band from 5% to 95% of trials.
 
         >>> study = simnet.sweep("ring:4", trials=3, rounds=50, vary={"value_bits": [1, 2]})
@@ -169,7 +172,7 @@ class Sweep:
         name, known = y or usual or metric, metrics_in(self.curves)
         if name not in known:
             raise InputError(f"there is no metric {name!r}; {suggestion(name, known)}")
-        how = {"ax": ax, "x": x, "xscale": xscale}
+        how = {"ax": ax, "x": x, "xscale": xscale, "yscale": yscale}
         return figure_of(self.settings, self.curves, self.trials, name, **how)
 
 
@@ -254,6 +257,7 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     check: bool = False,
+    sample_every: int | None = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Sweep:
@@ -273,6 +277,10 @@ def sweep(
             "{id}" in the name stands for a short hash of the sweep.
         overwrite: Replace a different sweep that `out` holds.
         check: Fail a trial that breaks one of the protocol's invariants.
+        sample_every: The rounds from one row of the curves to the next; 1 gives every round. By
+            default there are about 20 rounds to a decade, which can hide what happens between.
+            The limits are 500,000 rows of curves and 50 million numbers from all trials. A trial
+            has three numbers in each sampled round, and one more for each metric.
         progress: A function that is called now and then with the trials done and the trials in all.
 
     Bad input raises `InputError`. A trial that fails does not raise, but is listed in `failures`.
@@ -283,7 +291,9 @@ def sweep(
     """
     choices = choices_in(vary or {})
     refuse_too_many(math.prod(map(len, choices.values())), 1 if graphs is None else graphs, trials)
-    planned = plan(scenario_from(source, settings, choices), choices, check)
+    if sample_every is not None:
+        sample_every = whole_from_one("sample-every", sample_every)
+    planned = plan(scenario_from(source, settings, choices), choices, check, sample_every)
     study = Study.of(planned, graphs, trials, workers, scheduler)
     with termination_as_interrupt():
         tables = run_sweep(study, None if out is None else os.fspath(out), overwrite, progress)

@@ -59,6 +59,12 @@ def sweep(
     out: Out = None,
     overwrite: Overwrite = False,
     check: Check = False,
+    sample_every: Annotated[
+        int | None,
+        typer.Option(
+            metavar="K", help="Put every Kth round in the curves. Default: about 20 to a decade."
+        ),
+    ] = None,
     json: Json = False,
     **settings: Any,
 ) -> None:
@@ -77,6 +83,7 @@ def sweep(
             out=out or "sweep-{id}",
             overwrite=overwrite,
             check=check,
+            sample_every=sample_every,
             progress=progress,
             **settings,
         ),
@@ -140,7 +147,7 @@ def _print_comparison(table: list[dict[str, Any]], stay: bool) -> None:
     rows = []
     for row in table:
         diverged = f" ({row['diverged']} diverged)" if row["diverged"] else ""
-        cells = [str(row[key]) for key in ("protocol", "metric", "frame_bits")]
+        cells = [str(row["protocol"]), row["metric"], str(round(row["frame_bits"], 2))]
         cells += [f"{row['reached']} of {row['trials']}", _count(row["rounds"])]
         cells += [_count(row["bits"]), figure(row["last_error"], 2) + diverged]
         if stay:

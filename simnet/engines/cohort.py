@@ -21,11 +21,11 @@ IMBALANCE, MSE, FRAMES = range(3)
 #: The driver clears these two: whether it still wants the trial's figures, and whether it wants to
 #: hear when the trial meets the tolerance.
 FOLLOWED, AWAITED = 0, 1
-#: The loop sets these: whether it has given the trial up to SimPy, a code for why, whether all its
-#: nodes have finished, the last round at which it missed the tolerance, and the frames sent.
-GIVEN_UP, CAUSE, FINISHED, LAST_ABOVE, FRAMES_SENT = range(2, 7)
+#: The loop sets these: a code for why it has given the trial up to SimPy, or else 0; whether all
+#: its nodes have finished; the last round at which it missed the tolerance; and the frames sent.
+GIVEN_UP, FINISHED, LAST_ABOVE, FRAMES_SENT = range(2, 6)
 #: The general loop also counts the frames that were further copies of a broadcast.
-FRAMES_SHARED = 7
+FRAMES_SHARED = 6
 
 
 class GivenUpError(Exception):

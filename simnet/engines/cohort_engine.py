@@ -26,10 +26,12 @@ class CohortEngine:
         #: It takes over, from round 0, if the compiled code gives up.
         self._slow: SimpyEngine | None = None
         self._stop: str | None = None
+        #: Why it took over, if it has.
+        self.notes: list[str] = []
         try:
             self._cohort = make_cohort()
-        except GivenUpError:
-            self._slow = SimpyEngine(setup)
+        except GivenUpError as error:
+            self._hand_over(str(error))
             return
         self._keep_latest(self._keeper)
         self._check_status(has_news=True)
@@ -41,6 +43,12 @@ class CohortEngine:
     @property
     def stop(self) -> str | None:
         return self._slow.stop if self._slow else self._stop
+
+    def _hand_over(self, cause: str | None) -> None:
+        cause = cause or "it met something that only Python handles"
+        self.notes.append(f"Engine: simpy, because compiled code gave the run up: {cause}.")
+        announce("Running again in SimPy, which is slower; a note will say why…")
+        self._slow = SimpyEngine(self._setup)
 
     def _keep(
         self, keeper: TrajectoryKeeper, rounds: Rounds, figures: Floats, traces: Floats
@@ -58,10 +66,7 @@ class CohortEngine:
         """Notes any reason to stop, takes the metrics that are due, or hands over to SimPy."""
         cohort = self._cohort
         if cohort.status[GIVEN_UP, 0]:
-            cause = f" ({cause})" if (cause := cohort.cause(0)) else ""
-            beyond = f"Round {self.round - 1:,} is beyond compiled code{cause}"
-            announce(f"{beyond}; running again in SimPy…")
-            self._slow = SimpyEngine(self._setup)
+            self._hand_over(cohort.cause(0))
             return
         if cohort.status[FINISHED, 0]:
             self._stop = "finished"
@@ -71,7 +76,7 @@ class CohortEngine:
             try:
                 cohort.meterings[0].take(self.round)
             except InputError:  # it may want what only SimPy keeps, and if not it fails there too
-                self._slow = SimpyEngine(self._setup)
+                self._hand_over(cohort.cause(0))
 
     def advance(self, rounds: int) -> None:
         """Run up to this many rounds."""

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from simnet.errors import counted
 from simnet.observers.finished_run import FinishedRun
-from simnet.pictures.panel import NAMES, Curve, panel, require_choice
+from simnet.pictures.panel import NAMES, Curve, panel, require_choice, require_scales
 from simnet.pictures.style import COLOURS, drawable, error_scale, new_axes, plain, rounds_scale
 
 
@@ -43,17 +43,18 @@ def convergence_figure(run: FinishedRun) -> Figure:
 
 
 def run_panel(
-    run: FinishedRun, ax: Axes | None, x: str, y: str | None, xscale: str | None
+    run: FinishedRun, ax: Axes | None, x: str, y: str | None, xscale: str | None, yscale: str | None
 ) -> Figure:
     """One panel of the run's column `y` against `x`. By default, `y` is its main error."""
     columns = run.outcome.trajectory.columns()
     lacking = {"round", *["mse"] * (run.mse is None), *["imbalance"] * (run.imbalance is None)}
     usual = next(name for name in ("mse", "imbalance", *run.metrics, "bits") if name not in lacking)
     y = y or run.scenario.criterion or usual
+    require_scales(xscale, yscale)
     require_choice("x", x, {"round", *columns.keys() - lacking})
     require_choice("y", y, columns.keys() - lacking)
-    curve = Curve(run.protocol_name.rpartition(":")[2], columns[x], columns[y])
-    return panel([curve], ax, x, NAMES.get(y, y), xscale)
+    curve = Curve(run.protocol_name.rpartition(":")[2], columns["round"], columns[x], columns[y])
+    return panel([curve], ax, x, NAMES.get(y, y), xscale, yscale)
 
 
 def _draw_estimates(axes: Axes, run: FinishedRun) -> None:

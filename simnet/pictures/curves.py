@@ -6,7 +6,15 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from simnet.pictures.panel import NAMES, Curve, draw_curves, panel, require_choice, scale_errors
+from simnet.pictures.panel import (
+    NAMES,
+    Curve,
+    draw_curves,
+    panel,
+    require_choice,
+    require_scales,
+    scale_errors,
+)
 from simnet.pictures.style import COLOURS, DASHES, new_axes, plain
 
 Row = dict[str, Any]
@@ -28,13 +36,17 @@ def sweep_figure(
     ax: Axes | None = None,
     x: str = "round",
     xscale: str | None = None,
+    yscale: str | None = None,
 ) -> Figure:
     """The mean and the median of a metric for each setting; or in `ax`, only the median.
 
+    With one trial those are the same, so there is one panel.
+
     Each setting is its varied keys and its rows of curves.csv. `trials` is how many trials each
-    has, or None if some failed.
+    has, or None if some of several failed.
     """
     medians_of = (key.removesuffix("_median") for key in settings[0][1][0] if "_median" in key)
+    require_scales(xscale, yscale)
     require_choice("x", x, ["round", *medians_of])
     means, medians = [], []
     for varied, rows in settings:
@@ -43,28 +55,35 @@ def sweep_figure(
         mean, median, low, high = (
             _column(rows, f"{metric}_{s}") for s in ("mean", "median", "q05", "q95")
         )
-        means.append(Curve(label, _column(rows, x if x == "round" else f"{x}_mean"), mean))
-        band = (low, high) if ax or len(settings) <= _MOST_BANDS else None
-        medians.append(
-            Curve(label, _column(rows, x if x == "round" else f"{x}_median"), median, band)
-        )
+        rounds = _column(rows, "round")
+        means.append(Curve(label, rounds, _column(rows, x if x == "round" else f"{x}_mean"), mean))
+        band = (low, high) if trials != 1 and (ax or len(settings) <= _MOST_BANDS) else None
+        across = _column(rows, x if x == "round" else f"{x}_median")
+        medians.append(Curve(label, rounds, across, median, band))
     name = NAMES.get(metric, metric)
     if ax:
-        return panel(medians, ax, x, f"{name}: median, 5% to 95%", xscale)
-    figure, row = new_axes(2, width=3.9, height=3.3)
-    row[1].sharey(row[0])
-    for axes, curves in zip(row, (means, medians), strict=True):
+        return panel(medians, ax, x, _median_label(name, trials), xscale, yscale)
+    if trials == 1:
+        panels = {"one trial": means}
+        figure, row = new_axes(1, width=5.2, height=3.7)
+    else:
+        of_means = f"mean of {trials:,} trials" if trials else "mean of the trials that ran"
+        panels = {of_means: means, "median, with 5% to 95%" if band else "median": medians}
+        figure, row = new_axes(2, width=3.9, height=3.3)
+        row[1].sharey(row[0])
+        row[1].tick_params(labelleft=False)
+    for axes, (title, curves) in zip(row, panels.items(), strict=True):
         draw_curves(axes, curves, x, xscale or "log")
-    scale_errors(row, means)
-    row[0].set_title(
-        f"mean of {trials:,} trials" if trials else "mean of the trials that ran", fontsize="medium"
-    )
-    row[1].set_title("median" + ", with 5% to 95%" * bool(medians[0].band), fontsize="medium")
+        axes.set_title(title, fontsize="medium")
+    scale_errors(row, means, yscale)
     row[0].set_ylabel(plain(name))
-    row[1].tick_params(labelleft=False)
     if settings[0][0]:
         _add_legend(figure, row[0])
     return figure
+
+
+def _median_label(name: str, trials: int | None) -> str:
+    return name if trials == 1 else f"{name}: median, 5% to 95%"
 
 
 def _add_legend(figure: Figure, axes: Axes) -> None:
@@ -74,6 +93,7 @@ def _add_legend(figure: Figure, axes: Axes) -> None:
     if len(labels) <= 8 and widest <= 45:
         axes.legend(frameon=False, fontsize="small")
         return
+    figure.set_figwidth(7.8)  # that of two panels, which holds 115 characters
     columns, shown = max(1, 115 // (widest + 10)), min(len(labels), _MOST_STYLES)
     title = f"the first {shown} of {len(labels):,} settings" if shown < len(labels) else None
     room = 0.19 * (2 + shown // columns)
@@ -93,13 +113,16 @@ def comparison_figure(
     x: str | None = None,
     y: str | None = None,
     xscale: str | None = None,
+    yscale: str | None = None,
 ) -> Figure:
     """Each protocol's median against rounds and against bits; or given `ax` or `x`, one panel."""
     errors = list(dict.fromkeys(line["metric"] for line in table))
     own = [key.removesuffix("_q95") for key in curves[0] if key.endswith("_q95")]
+    require_scales(xscale, yscale)
     require_choice("y", y or "error", {"error", *own, *errors[: len(errors) == 1]})
     column = y if y in own else "error"
     name = " or ".join(NAMES.get(each, each) for each in errors) if column == "error" else str(y)
+    name = _median_label(name, table[0]["trials"])
 
     def lines(cost: str) -> list[Curve]:
         require_choice("x", cost, ("round", "bits", *own))
@@ -109,19 +132,20 @@ def comparison_figure(
             label = line["protocol"] + (f" ({line['metric']})" if errors[1:] else "")
             label += f" ({line['diverged']} diverged)" if line.get("diverged") else ""
             low, high = ([row.get(f"{column}_{end}") for row in rows] for end in ("q05", "q95"))
-            found.append(Curve(label, _column(rows, cost), _column(rows, column), (low, high)))
+            rounds, across, up = (_column(rows, key) for key in ("round", cost, column))
+            found.append(Curve(label, rounds, across, up, (low, high)))
         return found
 
     if ax or x:
-        return panel(lines(x or "round"), ax, x or "round", f"{name}: median, 5% to 95%", xscale)
+        return panel(lines(x or "round"), ax, x or "round", name, xscale, yscale)
     figure, row = new_axes(2, width=4.6, height=3.7)
     row[1].sharey(row[0])
     for axes, cost in zip(row, ("round", "bits"), strict=True):
         draw_curves(axes, lines(cost), cost, xscale or "log")
         if column == "error":
             axes.axhline(tolerance, color="#777777", linewidth=0.8, label="tolerance")
-    scale_errors(row, lines("round"))
-    row[0].set_ylabel(plain(f"{name}: median, 5% to 95%", 70))
+    scale_errors(row, lines("round"), yscale)
+    row[0].set_ylabel(plain(name, 70))
     handles, labels = row[0].get_legend_handles_labels()
     figure.legend(
         handles,

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import AutoLocator
 
 from simnet.errors import InputError, suggestion
 from simnet.pictures.style import (
@@ -17,15 +18,19 @@ from simnet.pictures.style import (
     new_axes,
     plain,
 )
+from simnet.pictures.ticks import LinearTicks
 
 NAMES = {"imbalance": "total imbalance", "mse": "mean squared error", "bits": "bits sent"}
 _MOST_GROWTH = 1e12
+_THINNED = "\n(thinned: not every round is drawn)"
 
 
 class Curve(NamedTuple):
     """One line of a plot, with its label for the legend."""
 
     label: str
+    #: The round of each point.
+    rounds: Any
     x: Any
     y: Any
     #: The 5% and 95% quantiles.
@@ -44,9 +49,13 @@ def require_choice(keyword: str, given: str, choices: Collection[str]) -> None:
         raise InputError(f"{keyword} cannot be {given!r}; {suggestion(str(given), choices)}")
 
 
+def require_scales(xscale: str | None, yscale: str | None) -> None:
+    for keyword, scale in (("xscale", xscale), ("yscale", yscale)):
+        require_choice(keyword, scale or "log", ("log", "linear"))
+
+
 def draw_curves(axes: Axes, curves: Sequence[Curve], x: str, xscale: str) -> None:
     """Draw curves in the styles that follow those of earlier lines, so calls can share axes."""
-    require_choice("xscale", xscale, ("log", "linear"))
     earlier = [np.asarray(line.get_xdata(), float) for line in axes.lines]
     for index, curve in enumerate(curves, len(earlier)):
         across, *ups = (
@@ -54,7 +63,7 @@ def draw_curves(axes: Axes, curves: Sequence[Curve], x: str, xscale: str) -> Non
         )
         if ups[0][0] > 0:  # so that a curve that has overflowed is seen to go up, and not just end
             ups[0][np.array(curve.y, float) >= 1e200] = 1e199
-        shown, style = across > (0 if xscale == "log" else -1), line_style(index)
+        shown, style = across > (0 if xscale == "log" else -np.inf), line_style(index)
         axes.plot(
             across[shown], ups[0][shown], linewidth=1.4, label=plain(curve.label, 110), **style
         )
@@ -65,16 +74,25 @@ def draw_curves(axes: Axes, curves: Sequence[Curve], x: str, xscale: str) -> Non
     drawn = np.concatenate([[], *earlier])
     if xscale == "log" and (drawn > 0).any():
         log_scale_x(axes, drawn[drawn > 0].min(), drawn[drawn > 0].max())
-    axes.set_xlabel(plain(NAMES.get(x, x)))
+    label = plain(NAMES.get(x, x))
+    if xscale == "linear":
+        if type(axes.xaxis.get_major_locator()) is AutoLocator:  # and not the user's own ticks
+            axes.xaxis.set_major_locator(LinearTicks())
+        is_thinned = any(len(curve.rounds) <= curve.rounds[-1] for curve in curves)
+        if is_thinned or axes.get_xlabel().endswith(_THINNED):
+            label += _THINNED
+    axes.set_xlabel(label)
 
 
-def scale_errors(row: Sequence[Axes], curves: Sequence[Curve]) -> None:
+def scale_errors(row: Sequence[Axes], curves: Sequence[Curve], yscale: str | None) -> None:
     """Set the y scale that these axes share.
 
     A curve that blows up leaves by the top, so that it does not flatten the others.
     """
     drawn = np.concatenate([[], *(np.asarray(n.get_ydata(), float) for a in row for n in a.lines)])
-    if (drawn < 0).any():  # a metric may be negative, and then stays on a linear scale
+    if yscale == "linear" and row[0].get_yscale() != "linear":
+        row[0].set_yscale("linear")
+    if yscale == "linear" or (yscale is None and (drawn < 0).any()):  # a metric may be negative
         return
     error_scale(*row)
     starts = np.array([curve.y[0] for curve in curves], float)
@@ -83,11 +101,13 @@ def scale_errors(row: Sequence[Axes], curves: Sequence[Curve]) -> None:
         row[0].set_ylim(min(drawn[drawn > 0].min(), top / _MOST_GROWTH) / 10, top)
 
 
-def panel(curves: Sequence[Curve], ax: Axes | None, x: str, y: str, xscale: str | None) -> Figure:
+def panel(
+    curves: Sequence[Curve], ax: Axes | None, x: str, y: str, xscale: str | None, yscale: str | None
+) -> Figure:
     """Draw the curves in `ax`, or in a new figure, and return the figure."""
     axes = ax or new_axes(1, width=5.2, height=3.7)[1][0]
     draw_curves(axes, curves, x, xscale or "log")
-    scale_errors([axes], curves)
+    scale_errors([axes], curves, yscale)
     axes.set_ylabel(plain(y, 60))
     if any(curve.label for curve in curves):
         legend = axes.legend(frameon=False, fontsize="small")

@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import math
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -15,6 +16,7 @@ from matplotlib.figure import Figure
 from simnet.disk import whole_file
 from simnet.errors import printable, shortened
 from simnet.network.network import Floats
+from simnet.pictures.ticks import label_log_axis
 
 #: Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000", "#999999")
@@ -50,7 +52,8 @@ def new_axes(count: int, width: float = 4.2, height: float = 3.4) -> tuple[Figur
 def rounds_scale(axes: Axes, last: float) -> None:
     """Set the x axis to rounds 0 to `last`. For a long run it is logarithmic from round 1 on."""
     if last > 30:
-        axes.set_xscale("symlog", linthresh=1, linscale=0.3)
+        room = max(0.3, math.log10(last) / 10)  # in decades, between the labels of 0 and 1
+        axes.set_xscale("symlog", linthresh=1, linscale=room)
     axes.set_xlim(0, max(last, 1))
 
 
@@ -68,6 +71,7 @@ def error_scale(axes: Axes, *sharing: Axes) -> None:
             warnings.simplefilter("ignore")  # about limits that are set next
             axes.set_yscale("log")
             low, high = axes.get_ylim()
+        label_log_axis(axes.yaxis)
         if not 1e-250 < low < high < 1e250:  # Matplotlib's ticks would overflow
             low, high = np.clip([drawn[drawn > 0].min() / 2, np.nanmax(drawn) * 2], 1e-200, 1e200)
             axes.set_ylim(low / 2, high)
@@ -83,6 +87,7 @@ def log_scale_x(axes: Axes, first: float, last: float) -> None:
     """
     axes.set_xlim(*((first, last) if first < last else (last / 2, last * 2)))
     axes.set_xscale("log")
+    label_log_axis(axes.xaxis)
 
 
 def plain(text: str, most: int = 40) -> str:

@@ -18,7 +18,7 @@ We follow `simnet.sweep("paper", vary={"loss": [0, 0.1]}, graphs=10, trials=20, 
 
 4. `batches` runs one batch. On the fast engine, `cohorts` runs its trials side by side, and SimPy
    takes any that compiled code gives up. The result is `Measurements`: each trial's figures at
-   about twenty rounds to a decade. `store` writes them to disk at once, so a kill loses little.
+   the rounds of the curves. `store` writes them to disk at once, so a kill loses little.
 
 5. `results` turns all the measurements into the rows of `curves.csv` and `trials.csv`, and `folder`
    writes and reads those. `setting_folders` adds a scenario for each setting, for replays.

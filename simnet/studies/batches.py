@@ -19,6 +19,10 @@ from simnet.studies.measurements import Measurements, curve_rounds
 
 #: Called between strides. It raises if the study has been cancelled.
 Heed = Callable[[], bool]
+_UNKNOWN_CAUSE = (
+    "they met something that only Python handles, such as a whole number from start that is "
+    "beyond 63 bits, or a metric that reads link.sent_round; --engine simpy goes there at once"
+)
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,7 @@ def run_batch(
             raise KeyboardInterrupt
         return False
 
-    rounds = curve_rounds(setup.scenario.rounds)
+    rounds = curve_rounds(setup.scenario.rounds, setup.sample_every)
     measured, network = Measurements.blank(len(trials), setup), setup.network
     measured.counts[:, :2] = network.node_count, network.link_count
     measured.count("graphs_drawn")[:] = setup.graphs_drawn
@@ -59,14 +63,14 @@ def run_batch(
     for row, cause in slow:
         try:
             _run_in_simpy(setup.for_trial(trials[row]), rounds, measured, row, heed)
-            measured.slow_trials += setup.scenario.engine == "fast"
-            note = f"Some trials ran in SimPy because compiled code could differ: {cause}."
-            measured.notes += [note] if cause and note not in measured.notes else []
-        except (
-            ProtocolError,
-            InputError,
-        ) as error:  # such as a fault on a link that this graph lacks
+        except (ProtocolError, InputError) as error:  # or a fault on a link that this graph lacks
             measured.errors[row] = error.args[0]
+            continue
+        if setup.scenario.engine == "fast":
+            measured.count("given_up")[row] = 1
+            note = f"Why trials ran in SimPy: {cause or _UNKNOWN_CAUSE}."
+            if note not in measured.notes:
+                measured.notes.append(note)
     return measured
 
 
@@ -90,6 +94,7 @@ def _follow(
     points = np.searchsorted(path.round, np.minimum(rounds, engine.round))
     measured.curves[row] = [column[points] for column in list(path.columns().values())[1:]]
     measured.count("rounds_run")[row] = engine.round
+    measured.count("frames")[row] = engine.meter.frames
     measured.count("iterations")[row] = min(engine.observer.iterations, default=-1)
     if engine.stop == "finished":
         measured.count("finished")[row] = engine.round

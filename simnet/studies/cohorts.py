@@ -8,6 +8,7 @@ from simnet.engines.cohort import (
     AWAITED,
     FINISHED,
     FOLLOWED,
+    FRAMES,
     GIVEN_UP,
     LAST_ABOVE,
     Cohort,
@@ -45,7 +46,7 @@ class _Follower:
 
     def __init__(self, cohort: Cohort, measured: Measurements) -> None:
         self._cohort, self._measured, self._setup = cohort, measured, cohort.setup
-        self._rounds = curve_rounds(self._setup.scenario.rounds)
+        self._rounds = curve_rounds(self._setup.scenario.rounds, self._setup.sample_every)
         #: Whether nothing more was wanted of a trial. What it does afterwards does not count.
         self._has_ended = np.zeros(len(measured.errors), bool)
 
@@ -59,7 +60,7 @@ class _Follower:
             point = int(np.searchsorted(rounds, cohort.round, "right"))
             end = rounds[point] if self._setup.metrics else last  # Python computes the metrics
             wanted = np.zeros(cohort.room(end - cohort.round), bool)
-            ahead = rounds[point:] - cohort.round - 1
+            ahead = rounds[point : point + len(wanted)] - cohort.round - 1
             wanted[ahead[ahead < len(wanted)]] = True
             figures, _, has_news = cohort.advance(wanted)
             self._keep(point, figures)
@@ -70,7 +71,7 @@ class _Follower:
     def _keep(self, point: int, figures: Floats) -> None:
         """Figures for the curves, from this point on. With metrics there is one point at most."""
         status = self._cohort.status
-        awaited = np.flatnonzero(status[AWAITED] & status[FOLLOWED] & ~status[GIVEN_UP])
+        awaited = np.flatnonzero(status[AWAITED] & status[FOLLOWED] & (status[GIVEN_UP] == 0))
         if len(figures):
             self._write(awaited, slice(point, point + len(figures)), figures)
 
@@ -90,7 +91,7 @@ class _Follower:
         """
         cohort, count, status = self._cohort, self._measured.count, self._cohort.status
         (rounds, figures), k = cohort.stopping_points(), cohort.round
-        status[FOLLOWED] &= ~status[GIVEN_UP]
+        status[FOLLOWED] &= status[GIVEN_UP] == 0
         is_over = status[FINISHED].astype(bool) | (k == self._setup.scenario.rounds)
         is_stopped = is_over | cohort.is_below_tolerance(figures)
         stopped = np.flatnonzero(status[FOLLOWED] & status[AWAITED] & is_stopped)
@@ -98,9 +99,10 @@ class _Follower:
         for point in set(points.tolist()):
             self._write(stopped[points == point], slice(point, None), figures[None])
         count("rounds_run")[stopped] = rounds[stopped]
+        count("frames")[stopped] = figures[FRAMES, stopped]
         count("finished")[stopped] = np.where(status[FINISHED, stopped], k, -1)
         status[AWAITED, stopped] = 0
-        status[FOLLOWED] &= ~status[GIVEN_UP]  # a metric may just have failed
+        status[FOLLOWED] &= status[GIVEN_UP] == 0  # a metric may just have failed
         ended = np.flatnonzero(status[FOLLOWED] & (is_over if self._setup.runs_on else is_stopped))
         if self._setup.runs_on:
             since = status[LAST_ABOVE, ended] + 1

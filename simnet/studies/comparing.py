@@ -54,14 +54,16 @@ def run_comparison(study: Study, progress: Progress | None) -> ComparisonTables:
     notes += [text for setting in planned for text in protocol_advice(setting.first)]
     on_engines = (note for setting in planned for note in setting.engine_notes)
     notes += [note for note in on_engines if "compile" in note.lower() or note[:7] == "Warning"]
-    notes += study.notes_on_speed()
     tolerance = planned[0].scenario.tolerance or _DEFAULT_TOLERANCE
     result = ComparisonTables(tolerance, [], [], list(dict.fromkeys(notes)))
+    given_up = 0
     for index, setting in enumerate(planned):
         measured = store.gather(index, study.graphs)
         _add(result, setting.varied["protocol"], setting, measured, study.trials)
         result.notes += [note for note in measured.notes if note not in result.notes]
+        given_up += int(measured.count("given_up").sum())
     result.notes += redraw_notes(measured, study.trials, "Drew")
+    result.notes = study.with_true_engine(result.notes, given_up)
     return result
 
 
@@ -187,7 +189,7 @@ def _add(
         {
             "protocol": name,
             "metric": metric,
-            "frame_bits": setting.first.layout.bit_count,
+            "frame_bits": _mean_frame_bits(setting, measured),
             "trials": len(reached),
             "reached": int(reached.sum()),
             "failed": len(failures),
@@ -209,6 +211,15 @@ def _add(
         result.curves.append({"protocol": name, "round": k} | row)
         if columns["error"][place] < result.tolerance:
             break
+
+
+def _mean_frame_bits(setting: Setting, measured: Measurements) -> float:
+    """Of the frames that were sent, as an `int` if it is whole. With none, the declared size."""
+    frames = int(measured.count("frames").sum())
+    if not frames:
+        return setting.first.layout.bit_count
+    mean = float(np.nansum(measured.curves[:, 2, -1])) / frames
+    return int(mean) if mean.is_integer() else mean
 
 
 def _band(name: str, by_trial: Any) -> dict[str, Any]:

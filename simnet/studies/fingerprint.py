@@ -28,7 +28,10 @@ def _hash(*parts: object) -> str:
 
 
 def settings_fingerprint(study: Study) -> str:
-    """Of the graphs, values and keys. For built-in protocols it is all that version 0.1 stored."""
+    """Of the graphs, values and keys. For built-in protocols it is all that version 0.1 stored.
+
+    A key at its default is left out, so a new key changes no stored sweep's fingerprint.
+    """
     digest = hashlib.sha256(repr((study.graphs, study.trials)).encode())
     for setting in study.settings:
         setup, scenario = setting.first, setting.scenario
@@ -45,6 +48,7 @@ def settings_fingerprint(study: Study) -> str:
         }
         later |= {"mixing": None if setup.mixing is None else (given["mixing"], setup.mixing)}
         later |= {"schedule": setup.schedule, "check": setup.is_checked or None}
+        later |= {"sample every": setup.sample_every}
         keys |= {key: value for key, value in later.items() if not _is_unset(value)}
         keys |= {"drawn data": setup.data} if setup.data else {}
         name = setup.protocol_name.rpartition(":")[2]

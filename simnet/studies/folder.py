@@ -65,6 +65,7 @@ class _Manifest(Document):
     notes: list[str]
     made_from: dict[str, str] = {}
     checks: dict[str, str] = {}
+    sample_every: int | None = None
 
 
 class _Checksums(Document):
@@ -100,8 +101,9 @@ def _draw(
     from simnet.pictures.curves import sweep_figure
 
     pairs = list(zip(settings, by_setting(curves), strict=True))
-    count = None if any(trial["error"] for trial in trials) else len(trials) // len(settings)
-    return sweep_figure(pairs, count, metric, **how)
+    count = len(trials) // len(settings)
+    is_known = count == 1 or not any(trial["error"] for trial in trials)
+    return sweep_figure(pairs, count if is_known else None, metric, **how)
 
 
 def write_results(sweep: SweepTables, folder: Path) -> list[str]:
@@ -142,7 +144,7 @@ def read_sweep(folder: Path) -> SweepTables:
         check_columns(in_order, checksums.get(TRIALS, {}))
     with _reading(place / CURVES):
         curves = _in_order(curves, settings)
-        check_curves(curves, in_order, len(settings), place)
+        check_curves(curves, in_order, len(settings), place, manifest.get("sample_every"))
         check_columns(curves, checksums.get(CURVES, {}))
     about = manifest["notes"], place, manifest["protocols"], manifest.get("criterion")
     return SweepTables(settings, curves, trials, *about)

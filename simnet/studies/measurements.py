@@ -18,7 +18,8 @@ _LEADING_DIGITS = (10, 11, 13, 14, 16, 18, 20, 22, 25, 28, 32, 35, 40, 45, 50, 5
 
 
 #: The whole numbers kept of each trial, and what each is until it is known. "stays" is the round
-#: from which the error stays below the tolerance.
+#: from which the error stays below the tolerance. "given_up" is 1 if compiled code gave the trial
+#: up, and SimPy then ran it to its end.
 COUNTS = {
     "nodes": 0,
     "links": 0,
@@ -27,12 +28,18 @@ COUNTS = {
     "stays": -1,
     "graphs_drawn": 1,
     "iterations": -1,
+    "frames": 0,
+    "given_up": 0,
 }
+#: How many of those a digest covers. Stored sweeps hold digests, so this must never change.
+_DIGESTED = 7
 
 
 @lru_cache
-def curve_rounds(last: int) -> Rounds:
-    """Log-spaced rounds, with 0, each power of ten and the last."""
+def curve_rounds(last: int, sample_every: int | None = None) -> Rounds:
+    """The multiples of `sample_every`, or else log-spaced rounds. Both have 0 and the last."""
+    if sample_every:
+        return np.array([*range(0, last, sample_every), last])
     decades = (digits * 10**power for power in range(len(str(last))) for digits in _LEADING_DIGITS)
     return np.array(sorted({k for k in (*range(10), *decades, last) if k <= last}))
 
@@ -48,13 +55,12 @@ class Measurements:
     errors: list[str]
     #: Where compiled code may round otherwise than Python, and why it gave trials up.
     notes: list[str] = field(default_factory=list)
-    #: How many trials the compiled code gave up, and SimPy then ran to their end. Not stored.
-    slow_trials: int = 0
 
     @classmethod
     def blank(cls, trials: int, setup: Setup, error: str = "") -> "Measurements":
         """For trials that are yet to run, or that have all failed with this `error`."""
-        shape = trials, 3 + len(setup.metrics), len(curve_rounds(setup.scenario.rounds))
+        rounds = curve_rounds(setup.scenario.rounds, setup.sample_every)
+        shape = trials, 3 + len(setup.metrics), len(rounds)
         return cls(
             np.full(shape, np.nan), np.tile(list(COUNTS.values()), (trials, 1)), [error] * trials
         )
@@ -74,7 +80,8 @@ class Measurements:
 
     def digest(self, row: int) -> str:
         """Of one trial's whole curves. Errors count only as such, since their words may change."""
-        measured = self.curves[row].tolist(), self.counts[row].tolist(), bool(self.errors[row])
+        counts = self.counts[row, :_DIGESTED].tolist()
+        measured = self.curves[row].tolist(), counts, bool(self.errors[row])
         return hashlib.sha256(repr(measured).encode()).hexdigest()[:16]
 
     def save(self, path: Path) -> None:

@@ -30,15 +30,16 @@ from simnet.scenario.topology import family_arguments, hints_in, is_drawn, is_fa
 
 MOST_SETTINGS = 100_000
 _MOST_UNLUCKY_DRAWS = 30
-_SET_BY_THE_SWEEP = {
-    "format",
-    "description",
-    "lesson",
-    "trial",
-    "graph_index",
-    "parameters",
-    "metrics",
-    "criterion",
+#: The keys that cannot be varied, each with the reason and a remedy.
+_FIXED_KEYS = {
+    "format": "it only gives the version of a file's format; leave it out",
+    "description": "it changes no result; leave it out",
+    "lesson": "it changes no result; leave it out",
+    "trial": "a sweep numbers its own trials; use --trials",
+    "graph_index": "a sweep numbers its own graphs; use --graphs",
+    "parameters": "it is a table; vary each of the protocol's parameters by its own name",
+    "metrics": "all settings share the tables' columns; give all the metrics at once",
+    "criterion": "all settings are judged and plotted by the same one; run a sweep for each",
 }
 #: The keys of version 0.1. Any later key yields to a protocol's parameter of the same name, so that
 #: adding a key never changes what `--vary` means for a protocol that was written before it.
@@ -48,7 +49,7 @@ _FIRST_KEYS = frozenset(
     "tolerance seed engine budget rate latency jitter deadline loss loss_from_strength flip "
     "burst_start burst_end burst_loss link outage silence drop corrupt".split()
 )
-#: The keys added since version 0.2. For the same reason, they yield to a graph function's argument.
+#: The keys from `roles` on, and so any that is added. They yield to an argument of the graph too.
 _NEWEST_KEYS = frozenset([*KEYS][[*KEYS].index("roles") :])
 
 
@@ -85,6 +86,7 @@ class Setting:
             originals=setup.originals if setup.functions or setup.metrics else {},
             is_checked=self.first.is_checked,
             runs_on=self.first.runs_on,
+            sample_every=self.first.sample_every,
         )
 
 
@@ -110,7 +112,9 @@ def _identity(value: Any) -> Any:
     return value.tobytes() if isinstance(value, np.ndarray) else repr(value)
 
 
-def plan(base: Scenario, choices: dict[str, list[Any]], check: bool) -> list[Setting]:
+def plan(
+    base: Scenario, choices: dict[str, list[Any]], check: bool, sample_every: int | None = None
+) -> list[Setting]:
     """A setting for each combination of the `choices`."""
     if base.trial or base.graph_index:
         raise InputError("a sweep numbers its own graphs and trials; use --graphs and --trials")
@@ -125,6 +129,7 @@ def plan(base: Scenario, choices: dict[str, list[Any]], check: bool) -> list[Set
             _vary(base, dict(zip(choices, values, strict=True))),
             dict(zip(labels, shown, strict=True)),
             check=check,
+            sample_every=sample_every,
         )
         for values, shown in zip(product(*choices.values()), product(*labels.values()), strict=True)
     ]
@@ -134,7 +139,7 @@ def _vary(base: Scenario, varied: dict[str, Any]) -> Scenario:
     """A key is the scenario's, or else an argument of its generator, or else a parameter."""
     protocol_name, protocol = find_protocol(varied.get("protocol", base.protocol))
     parameters = parameter_names(protocol)
-    keys = set(Scenario.model_fields) - _SET_BY_THE_SWEEP - (set(parameters) - _FIRST_KEYS)
+    keys = set(Scenario.model_fields) - _FIXED_KEYS.keys() - (set(parameters) - _FIRST_KEYS)
     named, takes_any = family_arguments(varied.get("graph", base.graph))
     keys -= _NEWEST_KEYS if takes_any else _NEWEST_KEYS.intersection(named)
     own = {key: value for key, value in varied.items() if key in keys}
@@ -150,6 +155,8 @@ def _vary(base: Scenario, varied: dict[str, Any]) -> Scenario:
             arguments[key] = value
             scenario = scenario.replace(graph=f"{name}:{','.join(map(str, arguments.values()))}")
         elif key not in keys:
+            if key in _FIXED_KEYS and key not in parameters:
+                raise InputError(f"cannot vary the key {key!r}: {_FIXED_KEYS[key]}")
             if key not in parameters:
                 known = [*keys, *generator_keys, *family_keys, *parameters]
                 raise InputError(
@@ -161,7 +168,12 @@ def _vary(base: Scenario, varied: dict[str, Any]) -> Scenario:
 
 
 def prepare(
-    scenario: Scenario, varied: dict[str, Any], *, check: bool = False, runs_on: bool = False
+    scenario: Scenario,
+    varied: dict[str, Any],
+    *,
+    check: bool = False,
+    runs_on: bool = False,
+    sample_every: int | None = None,
 ) -> Setting:
     """Resolves a setting's first graph and chooses its engine, so that bad input shows now."""
     if scenario.devices:
@@ -173,7 +185,9 @@ def prepare(
         scenario = scenario.replace(values=values)
     setup = _first_connected(scenario := with_criterion(scenario))
     first_graph = setup.scenario.graph_index
-    setup = dataclasses.replace(tuned(setup), is_checked=check, runs_on=runs_on)
+    setup = dataclasses.replace(
+        tuned(setup), is_checked=check, runs_on=runs_on, sample_every=sample_every
+    )
     if is_file and is_family(scenario.graph):  # so that a setting's folder can hold them
         labels = set(setup.network.labels)
         scenario = scenario.replace(

@@ -97,7 +97,7 @@ def quantile(sorted_rows: Floats, share: float) -> Floats:
 
 def curve_rows(setting: Setting, measured: Measurements) -> list[Row]:
     """One setting's rows of `curves.csv`. Trials that failed are left out."""
-    rounds = curve_rounds(setting.scenario.rounds)
+    rounds = curve_rounds(setting.scenario.rounds, setting.first.sample_every)
     finished = measured.with_infinities()[[not error for error in measured.errors]]
     columns = {"round": rounds.tolist()}
     for column, metric in enumerate((*METRICS, "bits", *setting.first.metrics)):

@@ -1,12 +1,13 @@
 """Cutting a sweep's unfinished trials into batches, and keeping the workers fed with them."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass
 from numbers import Integral
 
 from simnet.engines.driving import Progress
-from simnet.errors import InputError, counted
+from simnet.errors import InputError
 from simnet.scenario.resolved import Setup
 from simnet.scenario.topology import is_drawn
 from simnet.studies.batches import Batch, run_batch
@@ -18,12 +19,14 @@ from simnet.studies.store import BatchStore
 from simnet.studies.workers import Pool, local_pool, usable_cores
 
 _MOST_TRIALS = 10_000_000
+#: With --sample-every: the most rows in the curves, and the most numbers kept of all trials.
+_MOST_CURVE_ROWS, _MOST_SAMPLED_NUMBERS = 500_000, 50_000_000
 _MOST_SIDE_BY_SIDE = 128
 _MOST_NUMBERS_SIDE_BY_SIDE = 4_000_000
 _SIMPY_FRAMES_PER_BATCH = 300_000
 
 
-def _count(name: str, number: object) -> int:
+def whole_from_one(name: str, number: object) -> int:
     """As Python's own integer: NumPy's can overflow, and JSON cannot hold them."""
     if not isinstance(number, Integral) or int(number) < 1:
         raise InputError(f"--{name} cannot be {number!r}: it must be a whole number from 1")
@@ -31,8 +34,33 @@ def _count(name: str, number: object) -> int:
 
 
 def refuse_too_many(settings: int, graphs: int, trials: int) -> None:
-    if settings * _count("graphs", graphs) * _count("trials", trials) > _MOST_TRIALS:
+    if (
+        settings * whole_from_one("graphs", graphs) * whole_from_one("trials", trials)
+        > _MOST_TRIALS
+    ):
         raise InputError(f"a sweep has at most {_MOST_TRIALS:,} trials in all; ask for fewer")
+
+
+def _refuse_too_many_samples(settings: list[Setting], trials: int) -> None:
+    """`trials` is the number in each setting. Every sample of every trial is held in memory."""
+    asked, lengths = settings[0].first.sample_every, [s.scenario.rounds for s in settings]
+    numbers_in_row = trials * (3 + len(settings[0].first.metrics))
+    most_rows = min(_MOST_CURVE_ROWS, _MOST_SAMPLED_NUMBERS // numbers_in_row)
+
+    def fits(every: int) -> bool:
+        return sum(len(range(0, rounds, every)) + 1 for rounds in lengths) <= most_rows
+
+    if asked is None or fits(asked):
+        return
+    remedy, longest = "ask for fewer trials", max(1, *lengths)
+    if fits(longest):
+        least = 1 + bisect_left(range(1, longest), True, key=fits)
+        remedy = f"use --sample-every {least} or more, or ask for fewer trials or rounds"
+    raise InputError(
+        f"--sample-every {asked} would take too much memory: the limits are "
+        f"{_MOST_CURVE_ROWS:,} rows of curves, and {_MOST_SAMPLED_NUMBERS:,} numbers from all "
+        f"trials; {remedy}"
+    )
 
 
 def _refuse_other_figures(setup: Setup, trial: range, from_worker: Measurements) -> None:
@@ -55,8 +83,6 @@ class Study:
     trials: int
     workers: int
     scheduler: str | None
-    #: How many trials compiled code has given up, and SimPy has then run to their end.
-    slow_trials: int = 0
 
     @classmethod
     def of(
@@ -71,21 +97,23 @@ class Study:
         if graphs is None:
             drawn = (g for s in settings for g in s.scenario.schedule or [s.scenario.graph])
             graphs = 10 if any(map(is_drawn, drawn)) else 1
-        workers = usable_cores() if workers is None else _count("workers", workers)
+        workers = usable_cores() if workers is None else whole_from_one("workers", workers)
         refuse_too_many(len(settings), graphs, trials)
+        _refuse_too_many_samples(settings, int(graphs) * int(trials))
         return cls(settings, int(graphs), int(trials), workers, scheduler)
 
     @property
     def size(self) -> int:
         return len(self.settings) * self.graphs * self.trials
 
-    def notes_on_speed(self) -> list[str]:
-        note = (
-            f"{counted(self.slow_trials, 'trial')} ran in SimPy, having met something that "
-            "compiled code leaves to Python, such as a whole number beyond 63 bits, or a "
-            "NumPy number that is divided by zero."
-        )
-        return [note] * bool(self.slow_trials)
+    def with_true_engine(self, notes: list[str], given_up: int) -> list[str]:
+        """The notes, with the engine's corrected for the trials that compiled code gave up."""
+        if not given_up:
+            return notes
+        truth = f"Engine: fast, but {given_up:,} of {self.size:,} trials ran in SimPy."
+        if given_up == self.size:
+            truth = "Engine: simpy, because compiled code gave up every trial."
+        return [truth, *(note for note in notes if note != "Engine: fast.")]
 
     def run(self, store: BatchStore, progress: Progress | None) -> None:
         """Runs the trials that the store lacks, and adds them to it."""
@@ -102,7 +130,6 @@ class Study:
                     _refuse_other_figures(setup, batch.trials[:1], measured)
                     unproved.remove(setup.protocol)
                 store.add(batch, measured)
-                self.slow_trials += measured.slow_trials
             if progress:
                 progress(store.trials_done, self.size)
 

@@ -21,7 +21,7 @@ from simnet.studies.plan import Setting
 
 _FOR_FILES = set(
     "graph_format columns header encoding sheet node_labels node_column value_sheet "
-    "value_column".split()
+    "value_column separator".split()
 )
 
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from simnet.analysis.advice import NEGLIGIBLE, protocol_advice, remedy_for_growing_error
 from simnet.engines.driving import Progress
 from simnet.errors import InputError, counted, some
-from simnet.installation import __version__
 from simnet.output_folder import OutputFolder, locked, refuse_to_replace
 from simnet.records.folder import foreign_inputs
 from simnet.scenario.protocols import BUILT_IN
@@ -23,6 +22,9 @@ from simnet.studies.setting_folders import write_settings
 from simnet.studies.spot_check import TrialName
 from simnet.studies.store import BatchStore, discard_batches
 
+#: The earliest version whose stored trials are the ones that this version would store. Raise it
+#: only if that ceases to hold, since older sweeps can then be neither resumed nor reused.
+_SAME_TRIALS_SINCE = "0.2.0"
 _REMEDY = "choose another name, or pass --overwrite"
 _PARTS = {
     "settings": "a different sweep",
@@ -40,9 +42,7 @@ def run_sweep(
     """
     if out is None:
         study.run(in_memory := BatchStore(None), progress)
-        tables = _gather(study, in_memory, ())[0]
-        tables.notes += study.notes_on_speed()
-        return tables
+        return _gather(study, in_memory, ())[0]
     manifest = _manifest_of(study)
     folder = Path(out.replace("{id}", manifest["fingerprint"][:8]))
     for setting in study.settings:
@@ -73,8 +73,10 @@ def _manifest_of(study: Study) -> Row:
     parts = {
         "settings": settings_fingerprint(study),
         "code": code_fingerprint(study),
-        "version": __version__,
+        "version": _SAME_TRIALS_SINCE,
     }
+    first = study.settings[0].first
+    optional = {"criterion": first.scenario.criterion, "sample_every": first.sample_every}
     return {
         "fingerprint": hashlib.sha256(repr(parts).encode()).hexdigest(),
         "made_from": parts,
@@ -84,11 +86,13 @@ def _manifest_of(study: Study) -> Row:
         "settings": [setting.varied for setting in study.settings],
         "protocols": [setting.first.protocol_name for setting in study.settings],
         "notes": _opening_notes(study.settings),
-    } | ({"criterion": name} if (name := study.settings[0].scenario.criterion) else {})
+    } | {key: value for key, value in optional.items() if value}
 
 
 def _difference(earlier: Row, manifest: Row) -> str | None:
     """What kind of other sweep the `earlier` one is, or None if it is the same."""
+    if earlier.get("sample_every") != manifest.get("sample_every"):
+        return "a different sweep: its curves have another --sample-every"
     if "made_from" not in earlier:  # of version 0.1, which left users' code out in part
         if not BUILT_IN.keys() >= set(earlier["protocols"]):
             return _PARTS["version"]
@@ -169,7 +173,6 @@ def _finish(
     output.publish()
     if kept:  # not in the manifest, so that a resumed sweep's files are those of any other
         tables.notes.append(f"Resumed with {kept:,} of {study.size:,} trials already done.")
-    tables.notes += study.notes_on_speed()
     return tables
 
 
@@ -177,7 +180,7 @@ def _gather(
     study: Study, store: BatchStore, sampled: Collection[TrialName]
 ) -> tuple[SweepTables, dict[str, str]]:
     """The tables, and digests of the `sampled` trials, which a later spot check will run."""
-    planned, checks = study.settings, {}
+    planned, checks, given_up = study.settings, {}, 0
     protocols = [setting.first.protocol_name for setting in planned]
     tables = SweepTables(
         [s.varied for s in planned], [], [], _opening_notes(planned), None, protocols
@@ -202,6 +205,7 @@ def _gather(
                 + remedy_for_growing_error(setting.first)
             )
         worse += measured.notes
+        given_up += int(measured.count("given_up").sum())
         worse += redraw_notes(measured, study.trials, f"In setting {index}, drew")
         worse += results.short_trial_notes(setting, measured, f"setting {index}")
         tables.curves += curves
@@ -210,7 +214,8 @@ def _gather(
         )
         for each in (each for each in sampled if each.setting == index):
             checks[str(each)] = measured.digest(each.graph * study.trials + each.trial)
-    tables.notes = list(dict.fromkeys(tables.notes + worse + _closing_notes(tables)))
+    notes = list(dict.fromkeys(tables.notes + worse + _closing_notes(tables)))
+    tables.notes = study.with_true_engine(notes, given_up)
     return tables, checks
 
 

@@ -49,7 +49,9 @@ def check_trials(rows: list[Row], settings: list[Row], graphs: int, trials: int)
             raise ValueError("it has a row of another setting")
 
 
-def check_curves(rows: list[Row], trials: list[Row], settings: int, folder: Path) -> None:
+def check_curves(
+    rows: list[Row], trials: list[Row], settings: int, folder: Path, sample_every: int | None
+) -> None:
     """Holds each setting's curves to its trials, so it also serves sweeps with no checksums."""
     if not rows or rows[0]["round"] or len(all_curves := by_setting(rows)) != settings:
         raise ValueError("it has lost or gained rows")
@@ -59,7 +61,7 @@ def check_curves(rows: list[Row], trials: list[Row], settings: int, folder: Path
         last = max((trial["rounds_run"] for trial in ran), default=0)
         if curves[-1]["round"] > last:  # every trial stopped early, and the curves go on
             last = _rounds_in(folder / f"setting-{index}" / SCENARIO) or curves[-1]["round"]
-        if [row["round"] for row in curves] != curve_rounds(int(last)).tolist():
+        if [row["round"] for row in curves] != curve_rounds(int(last), sample_every).tolist():
             raise ValueError("it has lost or gained rows")
         for metric in METRICS:
             figures = np.array([trial[metric] for trial in ran] or [None], float)

@@ -10,6 +10,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ThreadPo
 
 from simnet.errors import InputError
 from simnet.installation import identity
+from simnet.interrupts import TERMINATIONS
 from simnet.scenario.resolved import Setup
 from simnet.studies.batches import run_batch
 from simnet.studies.measurements import Measurements
@@ -93,7 +94,7 @@ def local_pool(workers: int, all_fast: bool) -> Iterator[Pool]:
 
 def _serve(parent: int) -> None:
     """A worker leaves signals to its parent, and ends when the parent does, even if by a kill."""
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in (signal.SIGINT, *TERMINATIONS):
         signal.signal(number, signal.SIG_IGN)
 
     def watch() -> None:

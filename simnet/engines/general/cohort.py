@@ -10,7 +10,7 @@ import numpy as np
 from agents.fast_protocol import has_own_weights, writes
 from channels.frame import fields_of
 from channels.medium import MISHAPS
-from simnet.engines.cohort import CAUSE, FRAMES_SENT, FRAMES_SHARED, Cohort, GivenUpError
+from simnet.engines.cohort import FRAMES_SENT, FRAMES_SHARED, GIVEN_UP, Cohort, GivenUpError
 from simnet.engines.general import loop, measuring
 from simnet.engines.general.attributes import COUNT_ROW, ORIGIN_ROW, Leaf
 from simnet.engines.general.draws import Cells
@@ -114,7 +114,8 @@ class GeneralCohort(Cohort):
 
     def cause(self, trial: int) -> str | None:
         """The line at which this trial was given up, and why, if a guard has said so."""
-        return self._causes.get(trial) or self._program.causes.get(int(self.status[CAUSE, trial]))
+        code = int(self.status[GIVEN_UP, trial])
+        return self._causes.get(trial) or self._program.causes.get(code)
 
     def _require_measurable(self) -> None:
         """The loop's observer must see all that SimPy's would."""

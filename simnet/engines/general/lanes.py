@@ -81,8 +81,8 @@ class Lanes(Loop):
         super().__init__(builder, trials)
         self.context = context
         self._trial: Any = None
-        #: Whether the trial in hand must be given up.
-        self.is_bad = cgutils.alloca_once(builder, NO.type)
+        #: A code for why the trial in hand must be given up, or else 0.
+        self.cause = cgutils.alloca_once(builder, CELL)
 
     @contextmanager
     def each_trial(self) -> Iterator[None]:
@@ -111,10 +111,11 @@ class Lanes(Loop):
     def put(self, block: Any, row: int, value: Any) -> None:
         self.own(self.builder.store(value, self.address(block, row, value.type)))
 
-    def spoil_unless(self, condition: Any) -> None:
-        """Gives up the trial in hand unless the condition holds."""
+    def spoil_unless(self, condition: Any, code: Any = None) -> None:
+        """Gives up the trial in hand unless the condition holds. `code` may say why."""
         builder = self.builder
-        builder.store(builder.or_(builder.load(self.is_bad), builder.not_(condition)), self.is_bad)
+        cause = builder.select(condition, builder.load(self.cause), code or CELL(1))
+        builder.store(cause, self.cause)
 
     def within(self, bits: int, whole: Any) -> Any:
         """Shows LLVM that a number is small, as it must be for AVX2 to make a real of it."""

@@ -30,7 +30,11 @@ _TO_WHOLE = ("int", "np.int64", "round", "math.floor", "math.ceil", "math.trunc"
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 #: Numba's own errors have the status 1. A higher one is this plus a place in `Guards.causes`.
 FIRST_CAUSE = 2
-_BEYOND = "a number here is too large, or otherwise one that only Python handles"
+_BEYOND = (
+    "a number here is too large, or otherwise one that only Python handles; use a real for a "
+    "whole number that keeps growing, and test for a real that may not be finite"
+)
+_NEGATIVE_POWER = "a whole number has a negative power; make the base a real, as in 2.0 ** -n"
 
 
 @dataclass
@@ -90,7 +94,7 @@ class NumberLower(lowering.Lower):
             self.check_result(step)
 
     def require(self, condition: Any, reason: str = _BEYOND) -> None:
-        """Writes a guard. The reason goes in a note, unless the method is vectorized."""
+        """Writes a guard. The reason goes in a note, with the line."""
         with self.builder.if_then(self.builder.not_(condition), likely=False):
             status = FIRST_CAUSE + len(self.guards.causes)
             self.guards.causes.append((self.loc, reason))
@@ -145,6 +149,9 @@ class NumberLower(lowering.Lower):
                 self.require_exact_conversion(value, kind, types.float64)
         for value in values if name == "range" else ():  # Numba counts its length in 64 bits
             self.require(builder.icmp_signed(">=", builder.add(value, WHOLE(2**62)), WHOLE(0)))
+        if name in ("/", "//", "%", "divmod"):  # Numba's own test would not give the line
+            is_usable = self.context.is_true(builder, kinds[1], values[1])
+            self.require(is_usable, "it divides by zero; test the divisor first")
         if name in _TO_WHOLE and signature == "i":  # Numba would go by way of a real
             return values[0]
         if name in _TO_WHOLE and (isinstance(kinds[0], types.Float) or kinds[0] == types.uint64):
@@ -187,7 +194,7 @@ class NumberLower(lowering.Lower):
             self.require(builder.or_(self.is_below(result, _EXACT), is_infinite))
             if step.name == "**":  # NumPy's whole numbers have no negative powers
                 exponent = self.operand(step, 1, types.float64)
-                self.require(builder.fcmp_unordered(">=", exponent, REAL(0)))
+                self.require(builder.fcmp_unordered(">=", exponent, REAL(0)), _NEGATIVE_POWER)
 
     def _require_finite(self, result: Any, arguments: list[Any]) -> None:
         """An infinity or NaN may pass through, but may not arise."""
@@ -226,7 +233,7 @@ class NumberLower(lowering.Lower):
         elif name in ("*", "np.square"):
             self.require(self.is_below(builder.fmul(*reals), LARGEST_WHOLE))
         elif name == "**":
-            self.require(builder.icmp_signed(">=", right, WHOLE(0)))
+            self.require(builder.icmp_signed(">=", right, WHOLE(0)), _NEGATIVE_POWER)
             self.require(self.is_below(self._power(*reals), LARGEST_WHOLE))
         elif name in ("<<", ">>"):
             self.require(builder.icmp_unsigned("<", right, WHOLE(64)))

@@ -117,21 +117,22 @@ class _Writer:
                 records, self._load, lambda place: block_of(place) in ("self", "link", "out_link")
             )
             given_up = self._lanes.get(call.given_up, 0)
-            builder.store(NO, self._lanes.is_bad)
+            builder.store(CELL(0), self._lanes.cause)
             makes_frames = name == ("send" if broadcasts else "send_to")
             outgoing = self._frame.blank() if makes_frames else {}
             if name == "hear":
                 self._frame.load(*list(records.items())[-1])
             # A trial that is given up may run on, unless it could hang in a loop or leak arrays.
-            is_running = builder.icmp_signed("==", given_up, CELL(0)) if method.is_heavy else YES
+            is_sound = builder.icmp_signed("==", given_up, CELL(0))
+            is_running = is_sound if method.is_heavy else YES
             with builder.if_then(builder.and_(is_running, self._is_called(name))):
                 self._run(name, method, records, outgoing)
             # Every trial's cells are written, changed or not: a masked store is slow.
             self._store_assigned(records, method.assigned)
             for row, cell in outgoing.items():
                 self._lanes.put(call.frame, row, builder.load(cell))
-            is_bad = builder.zext(builder.load(self._lanes.is_bad), CELL)
-            self._lanes.put(call.given_up, 0, builder.or_(given_up, is_bad))
+            first_cause = builder.select(is_sound, builder.load(self._lanes.cause), given_up)
+            self._lanes.put(call.given_up, 0, first_cause)
 
     def _block(self, place: Place) -> Any:
         return getattr(self._call, block_of(place).removeprefix("out_"))
@@ -198,10 +199,7 @@ class _Writer:
         status, result = context.call_internal_no_propagate(
             builder, compiled.fndesc, compiled.signature, arguments
         )
-        self._lanes.spoil_unless(status.is_ok)
-        if method.is_heavy:
-            with builder.if_then(status.is_error, likely=False):
-                self._lanes.put(call.given_up, 1, builder.sext(status.code, CELL))
+        self._lanes.spoil_unless(status.is_ok, builder.sext(status.code, CELL))
         with builder.if_then(status.is_ok):
             kind = compiled.signature.return_type
             result = imputils.fix_returning_optional(
