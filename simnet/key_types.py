@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from agents.commands import words_of
+
 
 def _not_a_truth_value(value: Any) -> Any:
     if isinstance(value, bool):
@@ -26,6 +28,13 @@ def _as_span(delay: Any) -> Any:
     return delay if isinstance(delay, list | tuple) else (delay, delay)
 
 
+def _as_character(separator: str) -> str:
+    separator = {"space": " ", "tab": "\t", "\\t": "\t"}.get(separator.lower(), separator)
+    if len(separator) != 1 or separator in '"\r\n':
+        raise ValueError("give space, tab, or one character that is no quotation mark")
+    return separator
+
+
 Real = Annotated[float, BeforeValidator(_not_a_truth_value)]
 Positive = Annotated[Real, Field(gt=0)]
 Probability = Annotated[Real, Field(ge=0, le=1)]
@@ -36,6 +45,7 @@ Rate = Annotated[Real, Field(ge=1e-12)]
 Count = Annotated[int, BeforeValidator(_not_a_truth_value), Field(ge=0, lt=2**63)]
 PositiveCount = Annotated[Count, Field(ge=1)]
 Label = Annotated[str, BeforeValidator(str)]
+Separator = Annotated[str, AfterValidator(_as_character)]
 Span = Annotated[tuple[Count, Count], AfterValidator(_in_order)]
 DelaySpan = Annotated[Span, BeforeValidator(_as_span)]
 
@@ -166,7 +176,7 @@ def _as_role(given: Any) -> dict[str, Any]:
 def _as_command(given: Any) -> str:
     if isinstance(given, list | tuple | os.PathLike):
         given = shlex.join(map(str, given if isinstance(given, list | tuple) else [given]))
-    if not (isinstance(given, str) and shlex.split(given)):
+    if not (isinstance(given, str) and words_of(given)):
         raise ValueError("it must be a command, as in './node --fast'")
     return given
 
