@@ -49,8 +49,9 @@ class FastProtocol(Protocol):
     """A protocol whose state is numbers and arrays, so that the fast engine can compile it.
 
     `start` is ordinary Python, and must set every attribute that the rounds use. A round calls
-    `send`, `send_to` for each out-link, `hear` for each frame that arrives, `tally` for each
-    in-link, and `update`. Write those that you need. This one spreads the largest value:
+    `send`, and `send_to` for each out-link. It then takes the in-links one at a time, and calls
+    `hear` for that link's frames and `tally` for the link. Last it calls `update`. Write those
+    that you need. This one spreads the largest value:
 
         class Largest(simnet.FastProtocol):
             frame = simnet.Layout(value=float)
@@ -128,7 +129,10 @@ class FastProtocol(Protocol):
         """
 
     def tally(self, link: Any) -> None:
-        """Look at one in-link after its frames, even if it delivered none."""
+        """Look at one in-link after its frames, even if it delivered none.
+
+        The frames of later links have not been heard yet. Only `update` comes after them all.
+        """
 
     def update(self, k: int) -> None:
         """Update the state at the end of round k, after all its frames have been heard."""

@@ -13,7 +13,7 @@ import numpy as np
 from agents import line_protocol as lines
 from agents.connections import Connection, ExchangeError
 from agents.fast_protocol import frame_maker
-from agents.protocol import Inbox, Outgoing, Protocol
+from agents.protocol import Inbox, Outgoing, Protocol, why_sent
 
 Read = TypeVar("Read")
 _ERROR_LINES_SHOWN = 8
@@ -110,7 +110,7 @@ class Program(Protocol):
         model = self._model
         state = {name: getattr(model, name, None) for name in model.state}
         text = [f"it sent {_cut(sent)} where {type(model).__name__} sends {_cut(right)}"]
-        text += [f"  {line}" for line in model.explain_send(k)]
+        text += [f"  {line}" for line in why_sent(model, k)]
         text += [f"  the protocol's state: {_cut(lines.state_text(self.node, state))}"]
         text += [f"  its last report:      {_cut(self._last_report[1])}"]
         text += [f"  the first difference: {self.state_difference}"] * bool(self.state_difference)

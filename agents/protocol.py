@@ -182,3 +182,30 @@ class Protocol(ABC):
 def has_finished(node: Protocol) -> bool:
     """Whether the node has called `finish`."""
     return node._has_called_finish
+
+
+def why_sent(node: Protocol, k: int) -> list[str]:
+    """The node's `explain_send`, unless that describes a parent's rule and not its own."""
+    if not _explains(type(node), "explain_send", {"send", "send_to"}):
+        return []
+    return list(node.explain_send(k))
+
+
+def how_updated(node: Protocol, k: int, inbox: Inbox) -> list[str]:
+    """The node's `explain_receive`, unless that describes a parent's rule and not its own."""
+    return list(node.explain_receive(k, inbox)) if has_formulas(node) else []
+
+
+def has_formulas(node: Protocol) -> bool:
+    """Whether the node's protocol can explain its own update."""
+    return _explains(type(node), "explain_receive", {"receive", "hear", "tally", "update"})
+
+
+def _explains(protocol: type, explainer: str, steps: set[str]) -> bool:
+    """Whether no class has overridden one of these steps since the explainer was written."""
+    for base in protocol.__mro__:
+        if explainer in vars(base):
+            return True
+        if not steps.isdisjoint(vars(base)):
+            return False
+    return False

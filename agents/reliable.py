@@ -15,7 +15,7 @@ from bitarray.util import ba2int
 from agents.coded_links import CodedReceiver, CodedSender, frame_of, why_parities
 from agents.erasure_code import BacklogError, Code
 from agents.fast_protocol import frame_maker
-from agents.protocol import Inbox, Outgoing, Protocol, has_finished
+from agents.protocol import Inbox, Outgoing, Protocol, has_finished, how_updated, why_sent
 from agents.traits import never_silent, takes_a_dictionary
 from channels.errors import ChannelError, DirectionError
 from channels.frame import Frame, Layout
@@ -179,7 +179,7 @@ class Reliable(Protocol):
             lines = [
                 f"It begins iteration {self.iteration}, and queues the header "
                 + (f"{'1' * self._header} and then {what}" if self.sent else "10, for silence"),
-                *self.hosted.explain_send(self.iteration),
+                *why_sent(self.hosted, self.iteration),
             ]
         elif self._is_idle:
             lines = ["Its queue is empty, so its data bits are 0"]
@@ -196,7 +196,7 @@ class Reliable(Protocol):
         lines, number = receiver.workings(inbox), self.iteration
         if heard is not None:
             frames = "; ".join(f"{i}: {heard.get(i, 'silence')}" for i in readers)
-            own = self.hosted.explain_receive(number, Inbox.prompt(heard, number))
+            own = how_updated(self.hosted, number, Inbox.prompt(heard, number))
             return [*lines, f"It has every frame of iteration {number}: {frames or 'none'}", *own]
         if self._began_in is None:
             return [*lines, "It has done all its iterations"]

@@ -24,16 +24,20 @@ def shown(number: float) -> str:
 
 def why_n(node: Node) -> list[str]:
     """Why the node sent the n that it did."""
-    return [_why_n(node.n, node.balance, node.out_degree, node.gamma, node.threshold)]
+    return [_why_n(node.n, node.balance, node.out_degree, node.gamma, node.largest_n)]
 
 
 @_remembered
-def _why_n(n: int, balance: float, degree: int, gamma: float, threshold: float) -> str:
+def _why_n(n: int, balance: float, degree: int, gamma: float, largest: int) -> str:
     if not degree:
         return "n = 0, because there is no out-neighbour to pay"
-    share = f"d·γ = {degree} × {gamma:.6g} = {degree * gamma:.6g}"
+    threshold = degree * gamma
+    share = f"d·γ = {degree} × {gamma:.6g} = {threshold:.6g}"
     relation = "is below" if balance < threshold else "is at least"
-    if (n == 0) != (balance < threshold):  # a subclass or a program has chosen otherwise
+    due = 0 if balance < threshold else largest
+    if 0 < threshold <= balance < threshold * largest:
+        due = int(balance // threshold)
+    if n != due:  # a subclass has its own `choose_n` or `threshold`
         return f"n = {n}, which is not the paper's choice: b = {balance:.6g} {relation} {share}"
     times = f"{n} times " if n > 1 else ""
     return f"n = {n}, because b = {balance:.6g} {relation} {times}{share}"

@@ -13,8 +13,9 @@ from operator import attrgetter
 from typing import NoReturn
 
 from channels.errors import BudgetError, ChannelError, DirectionError
-from channels.frame import Frame
+from channels.frame import Frame, Layout
 from channels.inbox import Arrival, Inbox
+from channels.layout_watch import LayoutWatch
 from channels.presence import Presence
 
 _ARRIVALS = attrgetter("arrivals")
@@ -23,7 +24,7 @@ _ARRIVALS = attrgetter("arrivals")
 class Meter:
     """The round and its phase, which all channels share, and a count of the traffic."""
 
-    __slots__ = ("bits", "frames", "longest", "round", "sending", "shared")
+    __slots__ = ("bits", "frames", "layouts", "longest", "round", "sending", "shared")
 
     def __init__(self) -> None:
         self.round = 0
@@ -32,6 +33,7 @@ class Meter:
         self.bits = 0
         self.shared = 0  # frames that were further copies of a broadcast
         self.longest = 0  # bits in this round's longest frame
+        self.layouts = LayoutWatch()
 
 
 class Channel:
@@ -123,7 +125,7 @@ class ReceivingEnd:
 class Transmitter:
     """All the sending ends of one node."""
 
-    __slots__ = ("_channels", "_degree", "_ends", "_label", "_meter")
+    __slots__ = ("_channels", "_degree", "_ends", "_label", "_layout", "_meter")
 
     def __init__(self, label: str, ends: Iterable[SendingEnd], meter: Meter) -> None:
         self._label = label
@@ -131,6 +133,7 @@ class Transmitter:
         self._ends = {end._channel.target: end for end in ends}
         self._channels = tuple(end._channel for end in self._ends.values())
         self._degree = len(self._channels)
+        self._layout: Layout | None = None  # one that the meter's watch need not see again
 
     def look(self) -> tuple[str, ...]:
         """Find which out-links exist in this round, and return their targets.
@@ -159,10 +162,14 @@ class Transmitter:
                 meter.shared += degree - 1
                 if bit_count > meter.longest:
                     meter.longest = bit_count
+                if outgoing.layout is not self._layout:
+                    self._layout = meter.layouts.see(outgoing)
         elif isinstance(outgoing, Mapping):
             for target, frame in outgoing.items():
                 if frame is not None:
                     self._end_to(target).send(frame)
+                    if frame.layout is not self._layout:
+                        self._layout = meter.layouts.see(frame)
         elif outgoing is not None:
             for end in self._ends.values():
                 end.send(outgoing)

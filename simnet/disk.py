@@ -11,9 +11,13 @@ from typing import BinaryIO
 from simnet.errors import InputError
 
 
+class WriteError(InputError):
+    """A file could not be written, as on a full disk."""
+
+
 @contextlib.contextmanager
 def writing_to(path: Path) -> Iterator[None]:
-    """Turn an `OSError` in this block into an `InputError` that says what to do."""
+    """Turn an `OSError` in this block into a `WriteError` that says what to do."""
     try:
         yield
     except BrokenPipeError:
@@ -26,7 +30,7 @@ def writing_to(path: Path) -> Iterator[None]:
             if is_full
             else f"{error.strerror or error}; choose another --out"
         )
-        raise InputError(f"cannot write {path}: {remedy}") from error
+        raise WriteError(f"cannot write {path}: {remedy}") from error
 
 
 def refuse_existing_file(path: Path, overwrite: bool) -> None:

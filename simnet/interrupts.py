@@ -1,26 +1,39 @@
-"""Ctrl-C and SIGTERM. Both stop the work at a point where what is done can be kept."""
+"""Ctrl-C, SIGTERM and SIGHUP. Each stops the work at a point where what is done can be kept."""
 
 import _thread
 import contextlib
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, Self
 
 #: How long a round may go on after SIGTERM. Docker kills the process after ten seconds.
 _SECONDS_OF_GRACE = 3
 
+#: The signals that ask a process to end. A terminal that closes sends SIGHUP, which Windows lacks.
+TERMINATIONS = [each for each in signal.Signals if each.name in ("SIGTERM", "SIGHUP")]
+
 
 class Terminated(KeyboardInterrupt, SystemExit):
-    """SIGTERM: handled wherever Ctrl-C is, and if not caught, it ends Python with status 143."""
+    """SIGTERM or SIGHUP. It is handled wherever Ctrl-C is.
 
-    code: int = 128 + signal.SIGTERM
+    If it is not caught, Python ends with the status 128 plus the signal's number.
+    """
+
+    code: int
+
+    def by(self, number: int) -> Self:
+        """Set the exit status for this signal."""
+        self.code = 128 + number
+        return self
 
 
-def _terminate(*_: object) -> None:
+def _terminate(number: int, _: object) -> None:
     # `timeout` sends the signal twice, and the second must not break off the tidying up.
-    signal.signal(signal.SIGTERM, lambda *_: None)
-    raise Terminated
+    for each in TERMINATIONS:
+        if signal.getsignal(each) is _terminate:
+            signal.signal(each, lambda *_: None)
+    raise Terminated().by(number)
 
 
 @contextlib.contextmanager
@@ -40,44 +53,55 @@ def _handling(number: int, handler: Callable[..., None]) -> Iterator[None]:
         signal.signal(number, previous)
 
 
+@contextlib.contextmanager
+def _handling_terminations(handler: Callable[..., None]) -> Iterator[None]:
+    with contextlib.ExitStack() as stack:
+        for number in TERMINATIONS:
+            stack.enter_context(_handling(number, handler))
+        yield
+
+
 def termination_as_interrupt() -> contextlib.AbstractContextManager[None]:
-    """SIGTERM raises `Terminated`, as Ctrl-C raises `KeyboardInterrupt`."""
-    return _handling(signal.SIGTERM, _terminate)
+    """SIGTERM and SIGHUP raise `Terminated`, as Ctrl-C raises `KeyboardInterrupt`."""
+    return _handling_terminations(_terminate)
 
 
 class Interruption:
-    """Remembers Ctrl-C or SIGTERM, so that a run can stop between two rounds.
+    """Remembers Ctrl-C or a termination, so that a run can stop between two rounds.
 
     A round may never end, if a node is stuck in a loop. So a second Ctrl-C raises at once. Nobody
-    is there to repeat SIGTERM, so a timer does that after a few seconds.
+    is there to repeat a termination, so a timer does that after a few seconds.
     """
 
     def __init__(self) -> None:
-        self.is_termination = self._is_pressed = self._is_overdue = self._is_breakable = False
-        self._timer = threading.Timer(_SECONDS_OF_GRACE, self._repeat_sigterm)
+        #: The first of `TERMINATIONS` that came, or 0.
+        self.termination = 0
+        self._is_pressed = self._is_overdue = self._is_breakable = False
+        self._timer = threading.Timer(_SECONDS_OF_GRACE, self._repeat_termination)
 
     def is_set(self) -> bool:
-        return self._is_pressed or self.is_termination
+        return self._is_pressed or bool(self.termination)
 
     def on_ctrl_c(self, *_: object) -> None:
         if self._is_pressed:
             raise KeyboardInterrupt
         self._is_pressed = True
 
-    def on_sigterm(self, *_: object) -> None:
-        is_first, self.is_termination = not self.is_termination, True
-        if self._is_breakable and is_first:
-            self._timer.start()
+    def on_termination(self, number: int, _: object) -> None:
+        if not self.termination:
+            self.termination = number
+            if self._is_breakable:
+                self._timer.start()
         elif self._is_breakable and self._is_overdue:
-            raise Terminated
+            raise Terminated().by(self.termination)
 
-    def _repeat_sigterm(self) -> None:
+    def _repeat_termination(self) -> None:
         self._is_overdue = True
-        _thread.interrupt_main(signal.SIGTERM)
+        _thread.interrupt_main(signal.Signals(self.termination))
 
     @contextlib.contextmanager
     def breakable(self) -> Iterator[None]:
-        """Only inside this block may SIGTERM raise. So it never breaks off writing a record."""
+        """Only inside this block may a termination raise. So it never breaks off a record."""
         self._is_breakable = True
         try:
             yield
@@ -88,10 +112,10 @@ class Interruption:
 
 @contextlib.contextmanager
 def deferred_interrupt() -> Iterator[Interruption]:
-    """Inside this block, Ctrl-C and SIGTERM go to the `Interruption` that it yields."""
+    """Inside this block, Ctrl-C, SIGTERM and SIGHUP go to the `Interruption` that it yields."""
     interruption = Interruption()
     with (
         _handling(signal.SIGINT, interruption.on_ctrl_c),
-        _handling(signal.SIGTERM, interruption.on_sigterm),
+        _handling_terminations(interruption.on_termination),
     ):
         yield interruption

@@ -43,6 +43,8 @@ class Forecast:
         code: If the erasure code is used, its budget, data_bits, memory, weakest_link, delivery,
             keeps_up, least_budget and min_strength.
         can_run: Whether the graph is strongly connected, or the scenario allows that it is not.
+        runs_algorithm_1: Whether the protocol balances weights as the paper does. If not, `ratio`,
+            `least_rounds` and `weights` say nothing about it, and describe only the network.
     """
 
     nodes: int
@@ -61,6 +63,7 @@ class Forecast:
     scope: str = "convergence"
     code: dict[str, Any] | None = None
     can_run: bool = True
+    runs_algorithm_1: bool = True
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -77,6 +80,7 @@ def forecast_for(setup: Setup) -> Forecast:
     forecast = Forecast(
         count, network.link_count, one_way, int(components), components == 1, setup.scenario.rounds
     )
+    forecast.runs_algorithm_1 = traits_of(setup.protocol).runs_algorithm_1
     if not traits_of(setup.protocol).is_tunable:
         forecast.scope = "assumptions" if setup.protocol_name in BUILT_IN else "network"
     if setup.is_in_pieces:

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any
 
 from agents.erasure_code import BacklogError
-from agents.fast_protocol import notes_on_views
 from agents.node import ProtocolError
 from agents.program import Program
 from simnet import disk
@@ -41,6 +40,7 @@ class Interrupted(KeyboardInterrupt):
         result: The `Result` of the rounds done.
 
     After SIGTERM it is also a `SystemExit`, so a script that lets it pass ends with status 143.
+    After SIGHUP, as when its terminal closes, the status is 129.
     """
 
     def __init__(self, result: Result) -> None:
@@ -49,9 +49,7 @@ class Interrupted(KeyboardInterrupt):
 
 
 class _TerminatedRun(Interrupted, Terminated):
-    """The `Interrupted` that is raised after SIGTERM."""
-
-    pass
+    """The `Interrupted` that is raised after SIGTERM or SIGHUP."""
 
 
 def run(
@@ -128,7 +126,7 @@ def run(
         finished.notes.extend(advice_for_run(setup) + verdict_on(setup, finished.outcome))
         finished.notes.extend(notes_on_ending(setup, finished.outcome, stop))
         if isinstance(engine, SimpyEngine):
-            finished.notes.extend(notes_on_views(engine.nodes.values()))
+            finished.notes.extend(engine.notes())
         if failure:
             finished.notes.append(f"The run stopped: {failure}")
         if isinstance(engine, SimpyEngine) and engine.connections:
@@ -141,8 +139,10 @@ def run(
             for text in limits.advice:
                 failure.add_note(f"Warning: {text}")
         raise failure
+    if interruption.termination:
+        raise _TerminatedRun(Result(finished)).by(interruption.termination)
     if interruption.is_set() or stop == "interrupted":
-        raise (_TerminatedRun if interruption.is_termination else Interrupted)(Result(finished))
+        raise Interrupted(Result(finished))
     return Result(finished)
 
 

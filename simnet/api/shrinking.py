@@ -11,6 +11,7 @@ from agents.node import ProtocolError
 from simnet.api.running import run
 from simnet.debugging.fault_search import UNSCRIPTED, Failure, FaultSearch, signature
 from simnet.debugging.replay import replay_setup
+from simnet.disk import WriteError
 from simnet.engines.driving import Progress
 from simnet.errors import InputError, counted
 from simnet.output_folder import refuse_occupied, refuse_to_replace
@@ -33,8 +34,7 @@ class Reduction:
         original_faults: How many frames were lost and bits inverted before the original failed.
         original_round: The round in which the original failed.
         runs: How many runs the search took.
-        explain_command: The command that shows `node` in that round. A round in which a node
-            raised was never finished, so it then shows the round before. None if there is none.
+        explain_command: The command that shows `node` in that round.
         notes: Sentences about anything else that the failure needs.
     """
 
@@ -119,7 +119,7 @@ def shrink(
         original_faults=len(original.harms),
         original_round=original.round,
         runs=search.runs,
-        explain_command=_explain_command(small, node),
+        explain_command=_explain_command(small, node, least.round),
         notes=[
             f"The small record keeps `{key}`: without it, these faults do not cause the failure."
             for key in changes_in(scenario)
@@ -130,11 +130,18 @@ def shrink(
 
 def _write(least: Failure, out: Path, overwrite: bool, check: bool) -> None:
     """Write the record by a run of its own, which also shows that the failure repeats."""
+    was_empty = not RECORD.files_in(out)
     try:
         run(least.setup.scenario, out=out, overwrite=overwrite, log=True, check=check)
     except ProtocolError as error:
         if signature(error) == signature(least.error):
             return
+    except (WriteError, KeyboardInterrupt):
+        # Part of a small record is of no use, and would only be in the way of another try.
+        if was_empty:
+            for path in RECORD.files_in(out):
+                path.unlink()
+        raise
     raise ProtocolError(
         f"the run in {out} did not fail as it had in the search, so the protocol does not do the "
         "same each time. Draw only from self.node.random, and keep no state in a module or class"
@@ -152,11 +159,6 @@ def _node_to_explain(failure: Failure) -> str:
     return failure.harms[-1].target if failure.harms else labels[0]
 
 
-def _explain_command(record: Path, node: str) -> str | None:
-    """The command for the record's last whole round."""
-    summary = read_summary(record)
-    if not (summary and summary["rounds"]):
-        return None
+def _explain_command(record: Path, node: str, k: int) -> str:
     code = options_for(outside_code_in(read_scenario(record / SCENARIO)))
-    place = "--node", node, "--round", str(summary["rounds"] - 1)
-    return shlex.join(["simnet", "explain", str(record), *place, *code])
+    return shlex.join(["simnet", "explain", str(record), "--node", node, "--round", str(k), *code])

@@ -169,4 +169,6 @@ class Simulation:
         scenario = self._setup.scenario.replace(rounds=self.round, tolerance=None)
         setup = self._setup.with_scenario(scenario)
         stop = (self.has_finished and self._engine.stop) or "rounds"
-        return Result(FinishedRun.of(setup, self._engine.outcome(), stop))
+        finished = FinishedRun.of(setup, self._engine.outcome(), stop)
+        finished.notes.extend(self._engine.notes())
+        return Result(finished)

@@ -48,7 +48,7 @@ _COMMANDS: dict[str, list[Callable[..., None]]] = {
 
 
 def _with_own_status_for_sigterm(command: Callable[..., None]) -> Callable[..., None]:
-    """Make SIGTERM end a command with status 143. Typer would give it the 130 of Ctrl-C."""
+    """Give SIGTERM and SIGHUP their own exit statuses. Typer would give the 130 of Ctrl-C."""
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
@@ -82,8 +82,15 @@ def _before_any_command(
 
 
 @functools.cache
-def _program() -> Callable[..., Any]:
-    return typer.main.get_command(app)
+def _program() -> Any:
+    program: Any = typer.main.get_command(app)
+    for command in (program, *program.commands.values()):
+        context = command.context_class(command, **(app.info.context_settings or {}))
+        for parameter in command.get_params(context):
+            # Typer would print a type, such as <bool>, beside each switch.
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = " "
+    return program
 
 
 def main(arguments: list[str] | None = None) -> None:

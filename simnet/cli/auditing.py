@@ -1,5 +1,6 @@
 """The command `audit`."""
 
+import functools
 import json as json_text
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,11 +11,18 @@ import simnet
 from simnet.cli.options import Json, Source, key_and_value, with_scenario_options
 from simnet.cli.output import print_json, print_notes, print_table, progress_bar, say
 from simnet.errors import counted, number_text, shortened
+from simnet.keys import KEYS
 
 _MOST_SHOWN = 20
 
 
-@with_scenario_options
+def _describes_devices(name: str) -> bool:
+    """Whether a key says what the devices were given. The others are for simulating a run."""
+    given = "graph values protocol parameters tune range seed data mixing flip"
+    return name in given.split() or (KEYS[name].shapes_inputs and name != "positions")
+
+
+@functools.partial(with_scenario_options, shows=_describes_devices)
 def audit(
     capture: Annotated[
         Path,

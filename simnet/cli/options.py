@@ -25,12 +25,8 @@ Record = Annotated[
     Path, typer.Argument(metavar="RECORD", help="A folder that `simnet run --out` wrote.")
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the results to this folder.")]
-Overwrite = Annotated[
-    bool, typer.Option("--overwrite", metavar=" ", help="Replace earlier results there.")
-]
-Json = Annotated[
-    bool, typer.Option("--json", metavar=" ", help="Print JSON alone on standard output.")
-]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results there.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard output.")]
 
 #: By a word in a key's declared type, the type of its option. Any other option is text.
 _OPTION_TYPES = {
@@ -41,7 +37,7 @@ _OPTION_TYPES = {
 }
 
 
-def _declare(name: str, key: Key) -> inspect.Parameter:
+def _declare(name: str, key: Key, *, hidden: bool = False) -> inspect.Parameter:
     """A key's option, as a parameter that Typer understands."""
     flag, declared = option_of(name), Keys.__annotations__[name]
     kinds = (kind for words, kind in _OPTION_TYPES.items() if re.search(words, declared))
@@ -49,7 +45,8 @@ def _declare(name: str, key: Key) -> inspect.Parameter:
     default = key.default_text and f" Default: {key.default_text}."
     option = typer.Option(
         f"--{flag}/--no-{flag}" if key.negatable else f"--{flag}",
-        metavar=key.placeholder or " ",
+        metavar=key.placeholder or None,
+        hidden=hidden,
         help=key.about + default + " Repeatable." * key.repeats,
         rich_help_panel=key.group,
         show_default=False,
@@ -66,15 +63,18 @@ Roles, Programs, Devices = (
 )
 
 
-def with_scenario_options(command: Callable[..., None]) -> Callable[..., None]:
+def with_scenario_options(
+    command: Callable[..., None], shows: Callable[[str], bool] = KEYS.__contains__
+) -> Callable[..., None]:
     """Give a command the scenario options; it gets those that were used as `**settings`.
 
-    An option that the command declares itself keeps the command's meaning.
+    An option that the command declares itself keeps the command's meaning. `shows` says of each
+    key whether `--help` lists its option.
     """
     own = dict(inspect.signature(command).parameters)
     del own["settings"]
     keys = [(name, key) for name, key in in_groups() if key.placeholder is not None]
-    shared = [_declare(name, key) for name, key in keys if name not in own]
+    shared = [_declare(name, key, hidden=not shows(name)) for name, key in keys if name not in own]
 
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:

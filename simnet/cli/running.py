@@ -11,10 +11,8 @@ from simnet.cli.streams import only_printing
 from simnet.errors import some
 
 _NOT_FORECAST = {
-    "assumptions": "This protocol's assumptions were checked, but its rounds are not forecast. "
-    "The weights above are those of the paper's algorithm.",
-    "network": "simnet knows nothing of this protocol, and cannot say whether it converges. "
-    "The figures above are for the network and the paper's algorithm.",
+    "assumptions": "This protocol's assumptions were checked, but its rounds are not forecast.",
+    "network": "simnet does not know this protocol's rule, and cannot say whether it converges.",
 }
 
 
@@ -23,15 +21,9 @@ def run(
     source: Source = None,
     out: Out = None,
     overwrite: Overwrite = False,
-    log: Annotated[
-        bool, typer.Option("--log", metavar=" ", help="Put every frame in the record.")
-    ] = False,
-    trace: Annotated[
-        bool, typer.Option("--trace", metavar=" ", help="Print every frame as it goes.")
-    ] = False,
-    check: Annotated[
-        bool, typer.Option("--check", metavar=" ", help="Stop when an invariant fails.")
-    ] = False,
+    log: Annotated[bool, typer.Option("--log", help="Put every frame in the record.")] = False,
+    trace: Annotated[bool, typer.Option("--trace", help="Print every frame as it goes.")] = False,
+    check: Annotated[bool, typer.Option("--check", help="Stop when an invariant fails.")] = False,
     json: Json = False,
     **settings: Any,
 ) -> None:
@@ -79,8 +71,6 @@ def run(
 @with_scenario_options
 def check(source: Source = None, json: Json = False, **settings: Any) -> None:
     """Say beforehand whether the paper's algorithm can work here, and what to use if not."""
-    from simnet.analysis.advice import rounds_text
-
     forecast = simnet.check(source, **settings)
     print_notes(forecast.notes)
     if json:
@@ -92,15 +82,8 @@ def check(source: Source = None, json: Json = False, **settings: Any) -> None:
         ("links", f"{forecast.links:,}, of which {forecast.one_way_links:,} go one way only"),
         ("strongly connected", "yes" if forecast.strongly_connected else pieces),
     ]
-    if forecast.weights and forecast.least_rounds is not None:
-        heaviest = sorted(forecast.weights.items(), key=lambda pair: -pair[1])
-        rows += [
-            ("balanced weights", some([f"{node}: {weight:.3g}" for node, weight in heaviest])),
-            ("their ratio" if forecast.code else "their ratio R", figure(forecast.ratio)),
-            ("rounds to balance", f"at least {rounds_text(forecast.least_rounds)}"),
-        ]
-    elif forecast.strongly_connected:
-        rows.append(("weight ratio R", "too large to compute reliably"))
+    if forecast.runs_algorithm_1 and forecast.strongly_connected:
+        rows += _weight_rows(forecast)
     for name, suits in (("range", forecast.range_suits), ("α", forecast.alpha_suits)):
         if suits is not None:
             rows.append((name, "suits" if suits else "does not suit"))
@@ -115,6 +98,23 @@ def check(source: Source = None, json: Json = False, **settings: Any) -> None:
     elif not forecast.advice:
         say(f"No obstacle found for {forecast.rounds:,} rounds.", "green")
     raise typer.Exit(0 if forecast.can_run else 1)
+
+
+def _weight_rows(forecast: "simnet.Forecast") -> list[tuple[str, str]]:
+    """The rows of a forecast that are about the paper's Algorithm 1."""
+    from simnet.analysis.advice import rounds_text
+
+    if not forecast.weights or forecast.least_rounds is None:
+        return [("weight ratio R", "too large to compute reliably")]
+    heaviest = sorted(forecast.weights.items(), key=lambda pair: -pair[1])
+    rounds = f"at least {rounds_text(forecast.least_rounds)}"
+    if forecast.scope != "convergence":
+        rounds += ", by the paper's rule"
+    return [
+        ("balanced weights", some([f"{node}: {weight:.3g}" for node, weight in heaviest])),
+        ("their ratio" if forecast.code else "their ratio R", figure(forecast.ratio)),
+        ("rounds to balance", rounds),
+    ]
 
 
 def _code_rows(code: dict[str, Any]) -> list[tuple[str, str]]:

@@ -49,5 +49,4 @@ def shrink(
     if rest := faults[_MOST_FAULTS_SHOWN:]:
         say(f"  … and {len(rest):,} more; --json lists them all.")
     say(f"Then {found.failure}")
-    if found.explain_command:
-        say(f"Look at it with: {found.explain_command}")
+    say(f"Look at it with: {found.explain_command}")

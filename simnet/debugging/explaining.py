@@ -1,7 +1,8 @@
 """`simnet.explain`: what one node did in one round. The viewer uses the same texts."""
 
+import contextlib
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any
@@ -10,8 +11,8 @@ import numpy as np
 import orjson
 
 from agents.invariants import Round
-from agents.node import blame
-from agents.protocol import Protocol
+from agents.node import ProtocolError, blame
+from agents.protocol import has_formulas, how_updated, why_sent
 from channels.medium import Transit
 from simnet.debugging.contrast import contrasts
 from simnet.debugging.frames import read_log
@@ -60,33 +61,57 @@ def changes(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def step_with_workings(
-    engine: WatchedEngine, labels: Collection[str]
-) -> tuple[Round, dict[str, Workings]]:
-    """Run a round, asking these nodes' protocols to explain it between sending and receiving."""
-    k, workings = engine.round, {}
+@contextlib.contextmanager
+def _asking(engine: WatchedEngine, labels: Collection[str]) -> Iterator[dict[str, Workings]]:
+    """Ask these nodes to explain the round that this block runs, between sending and receiving.
+
+    If one of them raises as it explains, the round goes on. The round's own error comes first.
+    """
+    k, workings, failures = engine.round, dict[str, Workings](), []
 
     def ask(_: list[Transit]) -> None:
         for label in labels:
             node = engine.hosts.get(label) or engine.nodes[label]
             try:
-                workings[label] = (
-                    list(node.explain_send(k)),
-                    list(node.explain_receive(k, engine.receivers[label].peek())),
-                )
+                inbox = engine.receivers[label].peek()
+                workings[label] = why_sent(node, k), how_updated(node, k, inbox)
             except Exception as error:
-                raise blame(f"node {label}", f"while explaining round {k}", error) from error
+                failures.append(blame(f"node {label}", f"while explaining round {k}", error))
 
     engine.medium.taps.append(ask)
     try:
-        step = engine.step()
+        yield workings
     finally:
         engine.medium.taps.remove(ask)
+    if failures:
+        raise failures[0]
+
+
+def step_with_workings(
+    engine: WatchedEngine, labels: Collection[str]
+) -> tuple[Round, dict[str, Workings]]:
+    """Run a round, and return it with the workings of these nodes."""
+    with _asking(engine, labels) as workings:
+        step = engine.step()
     for label, (_, update) in workings.items():
-        has_none = type(engine.nodes[label]).explain_receive is Protocol.explain_receive
-        if has_none or not update:  # the protocol gives no formulas, so say what changed
+        if not (update and has_formulas(engine.nodes[label])):  # so say what changed
             update += changes(step.before[label], step.after[label])
     return step, workings
+
+
+def _failed_round(engine: WatchedEngine, label: str) -> tuple[Workings, str | None]:
+    """Run the round in which the recorded run failed. Returns the workings, and the error."""
+    engine.frames, engine.medium.due = [], []  # none are carried if a node fails as it sends
+    before, error = engine.state_of(label), None
+    try:
+        with _asking(engine, [label]) as workings:
+            engine.step()
+    except ProtocolError as failure:
+        error = str(failure)
+    why, update = workings.get(label, ([], []))
+    if error or not update:
+        update = changes(before, engine.state_of(label))
+    return (why, update), error
 
 
 def heard_text(entry: Entry) -> str:
@@ -115,6 +140,8 @@ class Explanation:
             there is a line for each piece of state that changed.
         absent: The node's links, as (source, target), that did not exist in this round.
         notes: A warning if the record's log differs from the replay.
+        error: If the run failed in this round, the message. `after` is then the state at the
+            failure. If a node failed as it sent, no frame was sent or heard.
     """
 
     node: str
@@ -127,9 +154,13 @@ class Explanation:
     after: Mapping[str, Any]
     notes: list[str] = field(default_factory=list)
     absent: list[tuple[str, str]] = field(default_factory=list)
+    error: str | None = None
 
     def sections(self) -> dict[str, list[str]]:
-        """Return the lines of text under "Before", "Sent", "Heard", "Update" and "After"."""
+        """Return the lines of text under "Before", "Sent", "Heard", "Update" and "After".
+
+        A round that failed also has "Error".
+        """
         targets = defaultdict(list)
         for entry in self.sent:
             targets[frame_text(entry)].append(entry["dst"])
@@ -143,13 +174,16 @@ class Explanation:
             [f"{name} = {value_text(value)}" for name, value in state.items()]
             for state in (self.before, self.after)
         )
-        return {
+        sections = {
             "Before": before,
             "Sent": [*(sent or ["nothing"]), *self.why],
             "Heard": heard or ["nothing"],
             "Update": self.update or ["no change"],
             "After": after,
         }
+        if self.error:
+            sections["Error"] = self.error.splitlines()
+        return sections
 
     def __str__(self) -> str:
         parts = ("\n  ".join([title, *lines]) for title, lines in self.sections().items())
@@ -174,7 +208,7 @@ def explain(
     Args:
         record: The folder of a run record.
         node: The node's label.
-        round: The round's number, counted from 0.
+        round: The round's number, counted from 0. It may be the one in which the run failed.
         protocol: The protocol to replay with. A record of your own protocol needs it, because
             simnet never runs code that only a file names.
         roles, programs, devices: As for `run`. A record that has your own must be given them again.
@@ -192,14 +226,22 @@ def explain(
     setup.network.require_node(label := setup.network.spelled(label))
     summary = read_summary(folder)
     rounds = summary["rounds"] if summary else setup.scenario.rounds
-    if not 0 <= round < rounds:
+    is_failed_round = summary is not None and summary["stop"] == "error" and round == rounds
+    if not (0 <= round < rounds or is_failed_round):
         raise InputError(f"there is no round {round}; the record has {rounds:,}, counted from 0")
     with WatchedEngine(setup) as engine:
         engine.skip_to(round, progress)
-        step, workings = step_with_workings(engine, [label])
-    frames = [entry_of(frame) for frame in step.frames if label in (frame.source, frame.target)]
+        before, error = engine.state_of(label), None
+        if is_failed_round:
+            (why, update), error = _failed_round(engine, label)
+        else:
+            why, update = step_with_workings(engine, [label])[1][label]
+        after = engine.state_of(label)
+    frames = [entry_of(frame) for frame in engine.frames if label in (frame.source, frame.target)]
     notes: list[str] = []
-    if (folder / files.LOG).exists():
+    if is_failed_round and not error:
+        notes.append("No node fails in this replay. For a failed check, use `simnet verify`.")
+    elif (folder / files.LOG).exists():
         logged = list(read_log(folder, node=label, rounds=(round, round), on_note=notes.append))
         if logged != orjson.loads(orjson.dumps(frames)):
             notes.append("Warning: the log differs from this replay; `simnet verify` finds where.")
@@ -208,6 +250,6 @@ def explain(
     heard = [entry for entry in ending if entry["dst"] == label]
     links = presences(setup.scenario, setup.network, setup.schedule)
     absent = [ends for ends in absent_in(round, links) if label in ends]
-    why, update = workings[label]
-    before, after = step.before[label], step.after[label]
-    return Explanation(label, int(round), before, sent, why, heard, update, after, notes, absent)
+    return Explanation(
+        label, int(round), before, sent, why, heard, update, after, notes, absent, error
+    )

@@ -18,6 +18,7 @@ from vcd import VCDWriter
 
 from simnet.debugging.log_file import Entry
 from simnet.disk import whole_file
+from simnet.errors import printable
 from simnet.records.tables import cell, write_table
 
 #: Gives the frames anew each time that it is called, in the order of their rounds.
@@ -54,8 +55,12 @@ def write_csv(path: Path, frames: Frames) -> None:
 
 
 def _identifier(text: str, taken: set[str]) -> str:
-    """A name that any reader of VCD accepts, and that is not yet `taken`."""
-    plain = re.sub(r"^(?=\d)|\W", "_", text.removesuffix("]"), flags=re.ASCII)
+    """A name that any reader of VCD accepts, and that is not yet `taken`.
+
+    VCD's names are ASCII, so any other character is written as its code point: α is u03b1.
+    """
+    spelled = re.sub(r"[^\x00-\x7f]", lambda found: f"u{ord(found[0]):04x}", text)
+    plain = re.sub(r"^(?=\d)|\W", "_", spelled.removesuffix("]"), flags=re.ASCII)
     name = next(n for i in count(1) if (n := f"{plain}_{i}" if i > 1 else plain) not in taken)
     taken.add(name)
     return name
@@ -110,12 +115,15 @@ class _LinkSignals:
 def write_vcd(path: Path, frames: Frames, links: Sequence[tuple[str, str]], rounds: int) -> None:
     """A second of the waveform is a round, since simulated time need not pass at all."""
     sizes, taken = _sizes(frames()), set[str]()
-    with whole_file(path) as file, io.TextIOWrapper(file, "ascii", newline="\n") as text:
-        writer = VCDWriter(text, timescale="1 s", date="", comment="One second is one round.")
-        signals = {
-            link: _LinkSignals(writer, _identifier("_to_".join(link), taken), *sizes)
-            for link in links
-        }
+    scopes = {link: _identifier("_to_".join(link), taken) for link in links}
+    comment = ["One second is one round."]
+    for link, scope in scopes.items():
+        if not "".join(link).isascii():
+            # A dollar sign could end the comment.
+            comment.append(f"{scope} is {printable(' → '.join(link))}".replace("$", "\\x24"))
+    with whole_file(path) as file, io.TextIOWrapper(file, "utf-8", newline="\n") as text:
+        writer = VCDWriter(text, timescale="1 s", date="", comment="\n".join(comment))
+        signals = {link: _LinkSignals(writer, scope, *sizes) for link, scope in scopes.items()}
         arriving: dict[int, dict[tuple[str, str], str]] = defaultdict(dict)
         by_round = groupby(frames(), itemgetter("round"))
         next_round, group = next(by_round, (None, iter([])))

@@ -12,7 +12,7 @@ import numpy as np
 from agents import workings
 from agents.consensus import Consensus
 from agents.fast_protocol import frame_maker
-from agents.protocol import Inbox, Outgoing, Protocol
+from agents.protocol import Inbox, Outgoing, Protocol, how_updated, why_sent
 from channels.frame import Frame, fields_of
 from channels.keyed import Stream
 from simnet.observers.frame_log import bits_text, fields_text
@@ -99,10 +99,10 @@ class Judge:
         self.node.receive(k, inbox)
 
     def explain_send(self, k: int) -> list[str]:
-        return self.node.explain_send(k)
+        return why_sent(self.node, k)
 
     def explain_receive(self, k: int, inbox: Inbox) -> list[str]:
-        return self.node.explain_receive(k, inbox)
+        return how_updated(self.node, k, inbox)
 
     def state(self) -> dict[str, Any]:
         return {

@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from agents.connections import Connection, ProcessConnection, SerialConnection
+from agents.fast_protocol import notes_on_views
 from agents.node import blame, node_process
 from agents.program import Program
 from agents.protocol import Local, Protocol, has_finished
@@ -55,13 +56,8 @@ def _connect(role: Role, seconds: float) -> Connection:
         raise _ConnectionError(
             "--device needs pyserial; install simnet with its extra, as in pip install '.[serial]'"
         ) from None
-    except (OSError, ValueError) as error:
-        remedy = (
-            "check the path, as in ./node, and that the file is executable"
-            if role.key == "programs"
-            else "check the port, and that nothing else has it open"
-        )
-        raise _ConnectionError(f"cannot start {role.name}: {error}; {remedy}") from None
+    except ValueError as error:
+        raise _ConnectionError(f"cannot start {role.name}: {error}") from None
 
 
 class SimpyEngine:
@@ -194,6 +190,13 @@ class SimpyEngine:
                 return
             run_round()
             read(env.now)
+
+    def notes(self) -> list[str]:
+        """Warnings about what the protocol has done so far."""
+        notes = notes_on_views(self.nodes.values())
+        if self.meter.layouts.warning:
+            notes.append(self.meter.layouts.warning)
+        return notes
 
     def outcome(self) -> Outcome:
         """The state after the last whole round."""
