@@ -118,17 +118,21 @@ def compare(
         raise InputError("name the protocols with --protocols alone; leave --protocol out")
     if out is not None:
         refuse_occupied(Path(out), overwrite, COMPARISON)
-    base = scenario_from(source, settings | {"protocol": variants[0][1]})
+    notes: list[str] = []
+    base = scenario_from(source, settings | {"protocol": variants[0][1]}, notes=notes)
     study = Study.of(
         plan_comparison(base, variants, check=check, stay=stay), graphs, trials, workers, scheduler
     )
     with termination_as_interrupt():
         if out is None:
-            return Comparison(**vars(run_comparison(study, progress)))
+            tables = run_comparison(study, progress)
+            tables.notes += notes
+            return Comparison(**vars(tables))
         refuse_to_replace(foreign_inputs(base), COMPARISON.files_in(Path(out)))
         with locked(Path(out), COMPARISON) as output:
             refuse_occupied(output.folder, overwrite, COMPARISON)
             tables = run_comparison(study, progress)
+            tables.notes += notes
             write_comparison(tables, output.begin(overwrite))
             output.publish()
     return Comparison(**vars(tables))

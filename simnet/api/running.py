@@ -247,4 +247,6 @@ def _start_logging(
 
 def setup_for(source: Any, settings: dict[str, Any]) -> Setup:
     """Read and check all that a run needs, and tune its parameters if the scenario asks."""
-    return tuned(resolve(scenario_from(source, settings)))
+    notes: list[str] = []
+    setup = resolve(scenario_from(source, settings, notes=notes))
+    return tuned(replace(setup, notes=(*setup.notes, *notes)))

@@ -25,6 +25,7 @@ from simnet.studies.folder import figure_of, read_sweep
 from simnet.studies.plan import choices_in, plan
 from simnet.studies.results import Row, SweepTables, by_setting, diverged, metrics_in
 from simnet.studies.scheduling import Study, refuse_too_many, whole_from_one
+from simnet.studies.setting_folders import nameable_criterion
 from simnet.studies.sweeping import run_sweep
 
 if TYPE_CHECKING:
@@ -131,6 +132,8 @@ class Sweep:
                 f"a command calls a metric by its function's name, which is not {self._criterion}; "
                 "use `replay`"
             )
+        if self._scenarios and "metrics" not in code:
+            code["metrics"] = nameable_criterion(self._scenarios[setting])
         words = ["simnet", "run", str(folder), *options_for(code)]
         return shlex.join(words) + (
             f" --graph-index {graph} --trial {number} --engine simpy"
@@ -293,10 +296,12 @@ def sweep(
     refuse_too_many(math.prod(map(len, choices.values())), 1 if graphs is None else graphs, trials)
     if sample_every is not None:
         sample_every = whole_from_one("sample-every", sample_every)
-    planned = plan(scenario_from(source, settings, choices), choices, check, sample_every)
+    notes: list[str] = []
+    planned = plan(scenario_from(source, settings, choices, notes), choices, check, sample_every)
     study = Study.of(planned, graphs, trials, workers, scheduler)
     with termination_as_interrupt():
         tables = run_sweep(study, None if out is None else os.fspath(out), overwrite, progress)
+    tables.notes += notes
     return _as_sweep(tables, [setting.scenario for setting in study.settings])
 
 

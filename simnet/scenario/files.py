@@ -18,6 +18,7 @@ from simnet.keys import option_of
 from simnet.network.generators import names_generator
 from simnet.output_folder import results_in
 from simnet.scenario.functions import names_function
+from simnet.scenario.metrics import built_in_among
 from simnet.scenario.model import FUNCTION_KEYS, Scenario, lacks_criterion
 from simnet.scenario.outside_code import BUNDLED, is_outside_code
 from simnet.scenario.protocols import BUILT_IN, make_parameters
@@ -45,18 +46,29 @@ def scenarios() -> dict[str, str]:
     return found
 
 
-def scenario_from(source: Any, options: dict[str, Any], varied: Collection[str] = ()) -> Scenario:
+def scenario_from(
+    source: Any,
+    options: dict[str, Any],
+    varied: Collection[str] = (),
+    notes: list[str] | None = None,
+) -> Scenario:
     """The scenario that `source` is, names or is the graph of, with `options` over it.
 
-    `varied` are the keys that a sweep will change later.
+    `varied` are the keys that a sweep will change later. Any warning is added to `notes`.
     """
+    notes = [] if notes is None else notes
     if isinstance(source, Scenario):
+        if _is_of_record(source):
+            options = _with_stored_metrics(source, options, notes)
         return _changed(source, options, varied)
     is_path = isinstance(source, str | os.PathLike) and not (
         is_generator(source) or names_function(source)
     )
     if is_path and _is_scenario(path := _locate(os.fspath(source))):
-        return _changed(_from_file(path, options), options, varied)
+        scenario = _from_file(path, options)
+        if _is_of_record(scenario) or re.fullmatch(r"setting-\d+", path.resolve().parent.name):
+            options = _with_stored_metrics(scenario, options, notes)
+        return _changed(scenario, options, varied)
     if source is not None and "graph" in options:
         raise InputError("the graph is given twice; leave one out")
     return Scenario(**options) if source is None else Scenario(graph=source, **options)
@@ -163,13 +175,33 @@ def _changed(scenario: Scenario, options: dict[str, Any], varied: Collection[str
             raise InputError(
                 f"a record's target belongs to its own {key}; with others, give --target too"
             )
-    if _is_of_record(scenario) and lacks_criterion(scenario) and not scenario.tolerance:
-        options = options if "metrics" in keys else {"criterion": None} | options
     if options.get("reliable") is False and scenario.reliable:
         options = {"iterations": None, "data_bits": None} | options
     if keys & {"graph", "schedule"} and str(scenario.positions).endswith(EXACT_SUFFIX):
         options = {"positions": None} | options  # they came with the record's own graph
     return scenario.replace(**options)
+
+
+def _with_stored_metrics(
+    stored: Scenario, options: dict[str, Any], notes: list[str]
+) -> dict[str, Any]:
+    """The options for a record, or a sweep's setting. Those hold only the built-in metrics.
+
+    So the metrics that are given again join the stored ones, and a missing criterion is reported.
+    """
+    given = Scenario(metrics=options.get("metrics")).metrics
+    if given:
+        options = options | {"metrics": built_in_among(stored.metrics) | given}
+    name = stored.criterion
+    is_missing = lacks_criterion(stored) and name not in given and "criterion" not in options
+    if is_missing and not stored.tolerance:  # with a tolerance, it is an error later
+        notes.append(
+            f"Warning: the stored run was judged by its criterion {name}, which this run lacks, "
+            "since no code is stored. The MSE may say little about it. To have the criterion, "
+            f"pass --metric FILE.py:{name}."
+        )
+        options = options | {"criterion": None}
+    return options
 
 
 def _is_of_record(scenario: Scenario) -> bool:

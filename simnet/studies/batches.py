@@ -91,6 +91,7 @@ def _follow(
     last = int(rounds[-1])
     drive(engine, last, heed, None)
     path = engine.outcome().trajectory
+    measured.notes += [note for note in engine.notes() if note not in measured.notes]
     points = np.searchsorted(path.round, np.minimum(rounds, engine.round))
     measured.curves[row] = [column[points] for column in list(path.columns().values())[1:]]
     measured.count("rounds_run")[row] = engine.round

@@ -31,11 +31,9 @@ def write_settings(folder: Path, settings: list[Setting]) -> None:
         with disk.writing_to(place := folder / f"setting-{index}"):
             place.mkdir(exist_ok=True)
         inputs, name = _inputs_of(setting, place), scenario.criterion
-        if name and name not in built_in_among(scenario.metrics):
-            if scenario.tolerance:  # it decides when a trial stops, so a replay needs it
-                inputs["metrics"] = {name: _name_of(scenario.metrics[name])}
-            else:
-                scenario = scenario.replace(criterion=None)
+        if name and name not in built_in_among(scenario.metrics) and scenario.tolerance:
+            # It decides when a trial stops, so a replay needs it.
+            inputs["metrics"] = {name: _name_of(scenario.metrics[name])}
         write_scenario(place / SCENARIO, scenario, setup.protocol_name, inputs)
 
 
@@ -93,6 +91,17 @@ def _all_data(setup: Setup) -> dict[str, Any]:
 
 def _name_of(function: Any) -> str:
     return function if isinstance(function, str) else reference_to(function, by_file=True)
+
+
+def nameable_criterion(scenario: Scenario) -> list[str]:
+    """How `--metric` would name the user's own criterion, if there is one and a command can."""
+    name = scenario.criterion
+    if name is None or name in built_in_among(scenario.metrics):
+        return []
+    reference = _name_of(scenario.metrics[name])
+    if "<" in reference or not reference.endswith(f":{name}"):
+        return []
+    return [reference]
 
 
 def functions_of(scenario: Scenario) -> dict[str, list[str]]:
