@@ -5,12 +5,15 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import psutil
 import pytest
 
 import simnet
+from agents import connections
+from agents.commands import words_of
 from tests.support import SIMNET, edit, in_new_process, logged, wait_until, write
 
 COMPILE = "cc -std=c99 -O2 -Wall -Wextra -pedantic -Werror -o node main.c consensus.c".split()
@@ -138,6 +141,11 @@ CHILD = "open('pids', 'a').write(str(subprocess.Popen(['sleep', '99']).pid)); ti
     [
         ("sys.exit(7)", "exited with status 7"),
         ("os.kill(os.getpid(), 11)", "signal SIGSEGV"),
+        pytest.param(
+            "os.kill(os.getpid(), 36)",
+            "signal 36",
+            marks=pytest.mark.skipif(sys.platform != "linux", reason="only Linux has it"),
+        ),
         (CHILD, "no answer came in 2 s. End each answer with a newline and flush"),
         ("print('maybe', flush=True); continue", "it answered:  maybe"),
         ("print('011', flush=True); continue", "that is 3 bits, and the frame has 2"),
@@ -156,13 +164,61 @@ def test_a_program_that_misbehaves_ends_the_run(fault, words):
     wait_until(are_all_gone, 5)
 
 
-def test_ctrl_c_leaves_no_process():
+@pytest.mark.parametrize(("name", "statuses"), [("SIGINT", (1, 130)), ("SIGHUP", (129,))])
+def test_a_signal_leaves_a_record_and_no_process(name, statuses):
     command = [*SIMNET, "run", "ring:3", "--program", f"1={sys.executable} {program(CHILD)[1]}"]
+    command += ["--out", "r"]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         wait_until(lambda: Path("pids").exists() and len(Path("pids").read_text().split()) == 2)
-        process.send_signal(signal.SIGINT)
-        assert process.wait(30) in (1, 130)
+        process.send_signal(getattr(signal, name))
+        assert process.wait(30) in statuses
     wait_until(are_all_gone, 5)
+    assert simnet.load("r").rounds == 3
+
+
+def test_no_pipe_is_closed_under_the_thread_that_reads_it(monkeypatch):
+    """Such a reader would go on to take the answers of whichever program got the pipe's number."""
+    read_all, may_read, was_closed = connections._read_all, threading.Event(), []
+
+    def late(read, answers):
+        may_read.wait(30)
+        was_closed.append(read.__self__.raw.closed)
+        read_all(read, answers)
+
+    monkeypatch.setattr(connections, "_read_all", late)
+    monkeypatch.setattr(connections, "_SECONDS_TO_END", 0.05)
+    connections.ProcessConnection("cat", 1).close()
+    may_read.set()
+    wait_until(lambda: was_closed, 30)
+    assert was_closed == [False]
+
+
+@pytest.mark.parametrize(
+    ("script", "words"),
+    [
+        ("#!/bin/sh\r\necho ok\r\n", "Windows line ends"),
+        ("#!/usr/bin/env sh\r\necho ok\r\n", "Windows line ends"),
+        ("echo ok\n", "does not begin with #!"),
+        ("#!/no/such/shell\n", "names '/no/such/shell', which is not here"),
+    ],
+)
+def test_a_script_that_cannot_start_is_told_why(cli, script, words):
+    write("script", script).chmod(0o755)
+    printed = cli("run ring:2 --program 0=./script")
+    assert printed.status in (1, 2)
+    assert words in " ".join(printed.err.split())
+
+
+def test_backslashes_are_kept_on_windows_and_explained_elsewhere(refused):
+    command = r'.\build\node.exe "C:\My files\x.txt"'
+    assert words_of(command, on_windows=True) == [r".\build\node.exe", r"C:\My files\x.txt"]
+    assert "write ./build/node.exe" in refused(r"run ring:2 --program 0=.\build\node.exe")
+
+
+@pytest.mark.parametrize("rate", ["99999999999", "0", "fast"])
+def test_an_impossible_baud_rate_is_named(refused, rate):
+    pytest.importorskip("serial")
+    assert f"{rate} is no baud rate" in refused(f"run ring:2 --device 0=no-port@{rate}")
 
 
 def test_what_a_program_reports_is_its_state_and_no_more_is_made_up():

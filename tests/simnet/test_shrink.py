@@ -1,4 +1,5 @@
 import contextlib
+import errno
 import shlex
 import sys
 from pathlib import Path
@@ -141,7 +142,7 @@ def test_an_exception_is_the_failure_even_if_an_invariant_broke_before(cli):
     failed(protocol="own.py:Counting", drop=drops(1, 4, 7, 8))
     found = cli("shrink big --out small --protocol own.py:Counting --json").json
     assert found["drop"] == drops(7, 8)
-    assert cli("", *shlex.split(found["explain_command"])[1:]).out.startswith("Node 1, round 7")
+    assert cli("", *shlex.split(found["explain_command"])[1:]).out.startswith("Node 1, round 8")
     assert cli("view small --out page.html --no-open").status == 0
 
 
@@ -245,3 +246,28 @@ def test_what_cannot_be_shrunk_is_refused(refused):
     assert "already exists" in refused("shrink big --out sound")
     assert "is an input" in refused("shrink big --out big --overwrite")
     assert not Path("small").exists()
+
+
+def test_a_full_disk_leaves_nothing_in_the_way_of_another_try(monkeypatch):
+    failed(protocol=WATCHDOG, drop=drops(1, 4, 7, 8))
+    real = Path.replace
+
+    def fill_up(path, target):
+        if Path(target).name == "summary.json":
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return real(path, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", fill_up)
+        with pytest.raises(simnet.InputError, match="the disk is full"):
+            simnet.shrink("big", "small", protocol=WATCHDOG)
+    assert simnet.shrink("big", "small", protocol=WATCHDOG).drop == drops(7, 8)
+
+
+def test_the_round_in_which_a_node_raised_can_be_explained():
+    failed(protocol=WATCHDOG, drop=drops(7, 8))
+    shown = simnet.explain("big", 1, 8, protocol=WATCHDOG)
+    assert "node 1 raised ValueError in round 8: nothing from 0" in shown.error
+    assert [entry["fate"] for entry in shown.heard] == ["lost"]
+    with pytest.raises(simnet.InputError, match="there is no round 9"):
+        simnet.explain("big", 1, 9, protocol=WATCHDOG)
