@@ -36,7 +36,8 @@ class Comparison(ComparisonTables):
         table: A row for each protocol. "metric" says whether its error is the MSE or the imbalance.
             Of its "trials", "reached" got below the tolerance and "stayed" ended below it. "rounds"
             and "bits" are the median cost of getting there, and are None unless most trials did.
-            "frame_bits" is the mean size of the frames that were sent on the way.
+            "frame_bits" is the mean size of the frames that were sent on the way, or the declared
+            size if there were none.
         curves: A row for each protocol at about 20 rounds to a decade, until its median error is
             below the tolerance. "bits" and "error" are medians over trials.
         notes: Sentences about the comparison, with any warnings.

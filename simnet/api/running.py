@@ -16,6 +16,7 @@ from simnet.analysis.code_limits import code_limits, notes_on_ending
 from simnet.analysis.forecast import Forecast, forecast_for
 from simnet.analysis.tuning import tuned
 from simnet.api.result import Result, publish_record
+from simnet.engines.cohort_engine import CohortEngine
 from simnet.engines.driving import Engine, Progress, drive
 from simnet.engines.fast_engine import choose_engine, fast_engine, refuse_if
 from simnet.engines.simpy_engine import SimpyEngine
@@ -94,7 +95,7 @@ def run(
     elif log:
         raise InputError("--log writes into a run record; add --out DIR, or use --trace")
     setup = setup_for(source, settings)
-    engine: Engine
+    engine: SimpyEngine | CohortEngine
     if setup.scenario.engine == "fast":
         refuse_if("a frame log (--log, --trace)" if log or trace else None)
         refuse_if("live checks (--check)" if check else None)
@@ -125,8 +126,7 @@ def run(
         finished = FinishedRun.of(setup, engine.outcome(), stop)
         finished.notes.extend(advice_for_run(setup) + verdict_on(setup, finished.outcome))
         finished.notes.extend(notes_on_ending(setup, finished.outcome, stop))
-        if isinstance(engine, SimpyEngine):
-            finished.notes.extend(engine.notes())
+        finished.notes.extend(engine.notes())
         if failure:
             finished.notes.append(f"The run stopped: {failure}")
         if isinstance(engine, SimpyEngine) and engine.connections:

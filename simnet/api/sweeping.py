@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import shlex
+import sys
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -295,7 +296,7 @@ def sweep(
     choices = choices_in(vary or {})
     refuse_too_many(math.prod(map(len, choices.values())), 1 if graphs is None else graphs, trials)
     if sample_every is not None:
-        sample_every = whole_from_one("sample-every", sample_every)
+        sample_every = min(whole_from_one("sample-every", sample_every), sys.maxsize)  # for NumPy
     notes: list[str] = []
     planned = plan(scenario_from(source, settings, choices, notes), choices, check, sample_every)
     study = Study.of(planned, graphs, trials, workers, scheduler)

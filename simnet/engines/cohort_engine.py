@@ -26,8 +26,8 @@ class CohortEngine:
         #: It takes over, from round 0, if the compiled code gives up.
         self._slow: SimpyEngine | None = None
         self._stop: str | None = None
-        #: Why it took over, if it has.
-        self.notes: list[str] = []
+        #: Why it took over.
+        self._cause = ""
         try:
             self._cohort = make_cohort()
         except GivenUpError as error:
@@ -44,9 +44,15 @@ class CohortEngine:
     def stop(self) -> str | None:
         return self._slow.stop if self._slow else self._stop
 
+    def notes(self) -> list[str]:
+        """If SimPy took over: why, and any warnings of its own that the run lacks."""
+        if not self._slow:
+            return []
+        warnings = [note for note in self._slow.notes() if note not in self._setup.notes]
+        return [f"Engine: simpy, because compiled code gave the run up: {self._cause}.", *warnings]
+
     def _hand_over(self, cause: str | None) -> None:
-        cause = cause or "it met something that only Python handles"
-        self.notes.append(f"Engine: simpy, because compiled code gave the run up: {cause}.")
+        self._cause = cause or "it met something that only Python handles"
         announce("Running again in SimPy, which is slower; a note will say why…")
         self._slow = SimpyEngine(self._setup)
 

@@ -110,9 +110,11 @@ class Study:
         """The notes, with the engine's corrected for the trials that compiled code gave up."""
         if not given_up:
             return notes
-        truth = f"Engine: fast, but {given_up:,} of {self.size:,} trials ran in SimPy."
-        if given_up == self.size:
-            truth = "Engine: simpy, because compiled code gave up every trial."
+        settings = sum(setting.scenario.engine == "fast" for setting in self.settings)
+        begun = settings * self.graphs * self.trials
+        truth = f"Engine: fast, but {given_up:,} of its {begun:,} trials ran in SimPy."
+        if given_up == begun:
+            truth = "Engine: simpy, because compiled code gave up every trial that it began."
         return [truth, *(note for note in notes if note != "Engine: fast.")]
 
     def run(self, store: BatchStore, progress: Progress | None) -> None:

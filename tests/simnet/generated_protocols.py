@@ -323,7 +323,7 @@ def differences(lines, folder, seed, trials, tally):
     while True:  # a line that must run in SimPy would hide the others
         protocol = protocol_of(lines, folder)
         note = next(n for n in sweep(protocol, len(lines), seed, 1).notes if "Engine" in n)
-        if note == "Engine: fast.":
+        if note == "Engine: fast." or "gave up every trial" in note:
             break
         number = int(re.search(r"\.py, line (\d+)", note)[1]) - SOURCE.count("\n") - 1
         tally["left to SimPy"].append(f"{lines.pop(max(number // 2, 0))}  # {note[-170:]}")
@@ -332,10 +332,11 @@ def differences(lines, folder, seed, trials, tally):
         fast, slow = (
             sweep(protocol, line, seed, trials, metrics=digest, engine=e) for e in ("fast", "simpy")
         )
-        given_up = re.search(r"(\d+) trials? ran in SimPy, having", " ".join(fast.notes))
-        tally["compiled"] += [line] * (
-            trials - len(fast.failures) - int(given_up[1] if given_up else 0)
-        )
+        if "gave up every trial" not in fast.notes[0]:
+            given_up = re.match(r"Engine: fast, but (\d+) of", fast.notes[0])
+            tally["compiled"] += [line] * (
+                trials - len(fast.failures) - int(given_up[1] if given_up else 0)
+            )
         if repr((fast.trials, fast.curves)) != repr((slow.trials, slow.curves)):
             found.append(lines[line] if line >= 0 else "all together")
     return found

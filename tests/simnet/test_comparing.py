@@ -66,3 +66,26 @@ def test_tuning_applies_to_the_protocols_that_have_it():
     tuned = simnet.run("paper", tune=True, **settings)
     plain = simnet.run("paper", protocol="push-sum", **settings)
     assert [row["last_error"] for row in table] == [tuned.mse, plain.mse]
+
+
+class Brief(simnet.Protocol):
+    """It declares 64 bits, but of every four rounds it sends 3 bits in two and 14 bits in one."""
+
+    frame = simnet.Layout(x=64)
+
+    def send(self, k):
+        if k % 4 == 3:
+            return None
+        return simnet.Layout(x=(3, 3, 14)[k % 4])(x=0)
+
+    def receive(self, k, inbox):
+        pass
+
+
+def test_frame_bits_is_the_mean_of_the_frames_that_were_sent(cli):
+    options = {"rounds": 8, "trials": 2, "workers": 1, "loss": 0.3}
+    table = simnet.compare("ring:3", protocols=[Brief, "consensus", "push-sum"], **options).table
+    assert [row["frame_bits"] for row in table] == [20 / 3, 2, 128]
+    assert (
+        " 6.67 " in cli(f"compare ring:3 --protocols {__file__}:Brief --rounds 8 --workers 1").out
+    )

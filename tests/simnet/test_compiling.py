@@ -137,7 +137,7 @@ def both(protocol, **settings):
 def test_an_error_or_a_large_number_is_just_as_in_simpy(case):
     fast, slow = both(Oddities, parameters={"which": getattr(IS, case)})
     assert repr((fast.trials, fast.curves)) == repr((slow.trials, slow.curves))
-    assert "Engine: fast." in fast.notes
+    assert ("Engine: fast." in fast.notes) == (case not in LARGE)
     assert (0 < len(slow.failures) < 6) == (case in ERRORS)
     assert any("ran in SimPy" in note for note in fast.notes) == (case in LARGE)
 

@@ -84,9 +84,9 @@ def test_moving_the_files_is_no_change(is_finished, words):
     assert words in again.notes[-1]
 
 
-def test_another_version_of_simnet_is_a_change(monkeypatch):
+def test_a_version_of_simnet_that_stores_other_trials_is_a_change(monkeypatch):
     store(True)
-    monkeypatch.setattr("simnet.studies.sweeping.__version__", "9.0")
+    monkeypatch.setattr("simnet.studies.sweeping._SAME_TRIALS_SINCE", "9.0")
     with pytest.raises(simnet.InputError, match="another version"):
         simnet.sweep("ring:3", **SWEEP, out="s")
 

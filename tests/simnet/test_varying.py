@@ -61,3 +61,9 @@ def test_too_many_settings_are_refused_before_any_is_planned(refused, monkeypatc
 def test_the_protocol_that_lacks_a_varied_parameter_is_named():
     with pytest.raises(simnet.InputError, match="nor a parameter of push-sum"):
         simnet.sweep("ring:3", vary={"protocol": ["consensus", "push-sum"], "hold": [1, 2]})
+
+
+def test_a_key_that_cannot_be_varied_is_still_called_a_key(refused):
+    message = refused("sweep ring:3 --vary criterion=spread,mse")
+    assert "cannot vary the key 'criterion'" in message
+    assert "a sweep for each" in message

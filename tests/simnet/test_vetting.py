@@ -215,7 +215,7 @@ def test_what_shows_only_on_a_later_trial_is_caught_and_kept_in_the_notes():
     )
     assert fast.trials == slow.trials
     assert re.search(
-        "Engine: fast.*Some trials ran in SimPy.*uint8", about_engines(simnet.load_sweep("s"))
+        "Engine: fast, but .* ran in SimPy.*uint8", about_engines(simnet.load_sweep("s"))
     )
 
 
