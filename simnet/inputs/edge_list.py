@@ -22,20 +22,23 @@ from simnet.inputs.columns import Columns, overlap, rival_ends, usual_width
 from simnet.inputs.link_rows import DIRECTIONS, DirectionColumn, LinkRows, NumberColumn
 from simnet.inputs.names import name_key, zero_means_no_link
 from simnet.inputs.reading import Hints, Listing
-from simnet.inputs.rounds import RoundColumn, round_field
+from simnet.inputs.rounds import RoundColumn, round_field, unused_in_schedule
 from simnet.inputs.strengths import (
     Field,
     Form,
     Strengths,
     choose_strengths,
     ignored_phrase,
+    kept_marks,
     kept_zeros,
     marks_links,
+    wants_no_strength,
     worth_reading,
 )
 from simnet.inputs.table import Row, Table, cell_at
 
 _SAMPLE_ROWS = 2000
+_IF_LABELS_WERE_CUT = "If its labels hold commas, pass --separator space"
 _UNDIRECTED = re.compile(r"#\s*undirected graph", re.IGNORECASE)  # as SNAP says it
 
 
@@ -56,8 +59,9 @@ def read_edge_list(
         spare[0] = Field("", 0)  # row numbers are no strength
 
     # Choose which of the spare columns to read as numbers. Those `measured` may be the strength.
-    if columns.strength is not None and hints.strength is None:
-        hints = replace(hints, strength=str(columns.strength + 1))
+    third = columns.strength
+    if third is not None and hints.strength is None and columns.field(third) != clock:
+        hints = replace(hints, strength=str(third + 1))
     # With no header, a third column may first appear below the rows that we have seen.
     offered = spare or [Field(None, 2)] * (not columns.header and not hints.columns)
     only_ends = hints.columns and not hints.wants_strengths
@@ -85,6 +89,8 @@ def read_edge_list(
         _refuse_rival_ends(table, len(skipped) + bool(columns.header), links)
     if not (columns.header or hints.columns or hints.graph_format):
         _refuse_adjacency_list(table, data, links)
+    if not (columns.header or hints.separator) and _has_cut_labels(table, data):
+        table.warnings.append(f"{table.path.name} was cut at its commas. {_IF_LABELS_WERE_CUT}.")
 
     # Choose the strength, and say what was done.
     is_settled = wanted or hints.columns or hints.strength
@@ -100,12 +106,17 @@ def read_edge_list(
     table.how.append(", ".join(filter(None, (ends, strengths.phrase))))
     if strengths.field and not strengths.keeps_all:
         _fill_missing_strengths(strengths, measured[strengths.field].first_without, table)
-    for field, column in watched.items():
-        table.warnings += kept_zeros(field, column.measure(), form)
+    if not wants_no_strength(hints):
+        for field, column in watched.items():
+            table.warnings += kept_zeros(field, column.measure(), form)
+            table.warnings += kept_marks(field, column.measure())
     if direction:
         table.how.append(f"direction in {direction}")
     if clock:
         table.how.append(f"rounds in {clock}")
+        table.warnings += rounds[0].warnings()
+        if not hints.columns:
+            table.warnings += unused_in_schedule([f for f in spare if f != strengths.field])
     table.how += ignored_phrase(spare, strengths.field)
     table.report_skipped(skipped)
 
@@ -120,6 +131,7 @@ def read_edge_list(
         two_way,
         strengths.warnings + table.warnings,
         rounds=rounds[0].numbers if rounds else None,
+        round_count=rounds[0].round_count() if rounds else 0,
         on_zeros=strengths.on_zeros,
     )
 
@@ -234,11 +246,16 @@ def _refuse_rival_ends(table: Table, start: int, links: LinkRows) -> None:
         first_links = ", ".join(
             " → ".join(shortened(cells[c], 30) for c in ends) for _, cells in data[:3]
         )
+        remedy = (
+            f"--columns {first + 1},{second + 1} if they hold the links, "
+            f"or --columns {ends[0] + 1},{ends[1] + 1}"
+        )
+        lead = "Pass"
+        if _has_cut_labels(table, data):
+            lead = f"{_IF_LABELS_WERE_CUT}. If not, pass"
         raise InputError(
             f"{table.path} would probably be misread: its links would begin {first_links}, but "
-            f"{columns.field(first)} and {columns.field(second)} share more nodes. Pass --columns "
-            f"{first + 1},{second + 1} if they hold the links, "
-            f"or --columns {ends[0] + 1},{ends[1] + 1}"
+            f"{columns.field(first)} and {columns.field(second)} share more nodes. {lead} {remedy}"
         )
 
 
@@ -270,6 +287,12 @@ def _refuse_other_notations(table: Table, rows: list[Row], columns: Columns) -> 
             raise table.error(
                 line, "brackets and two-way arrows would become labels; write each link as a,b"
             )
+
+
+def _has_cut_labels(table: Table, rows: list[Row]) -> bool:
+    """Whether every line is like 0,0 0,1, which may be two labels that were cut at their commas."""
+    spaces = {tuple(cell.count(" ") for cell in cells[:3]) for _, cells in rows}
+    return table.separator == "," and spaces in ({(0, 1, 0)}, {(0, 1, 1)})
 
 
 def _refuse_adjacency_list(table: Table, rows: list[Row], links: LinkRows) -> None:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from simnet import limits
-from simnet.errors import InputError, counted, suggestion
+from simnet.errors import InputError, counted, some, suggestion
 from simnet.inputs.cells import unguarded
 from simnet.inputs.columns import named_columns, unnamed_columns
 from simnet.inputs.dialects import read_dialect
@@ -22,7 +22,7 @@ from simnet.inputs.matrix import read_matrix
 from simnet.inputs.matrix_files import read_matlab, read_matrix_market, read_npy
 from simnet.inputs.pajek import read_pajek
 from simnet.inputs.reading import Hints, Listing
-from simnet.inputs.sections import Sections, refuse_missing_links, sections_of
+from simnet.inputs.sections import Sections, refuse_wrong_count, sections_of
 from simnet.inputs.spreadsheet import is_spreadsheet, sheet_table
 from simnet.inputs.table import Table, text_table
 from simnet.inputs.text import decode, read_bytes
@@ -58,8 +58,9 @@ def read_graph_file(path: Path, hints: Hints, how: list[str]) -> Listing:
         raise InputError(f"there is no graph format {kind!r}; {suggestion(kind, FORMATS)}")
     if path.name.endswith(EXACT_SUFFIX):
         return read_exact_graph(path)
-    content, suffix = read_bytes(path, how), Path(path.name.lower().removesuffix(".gz")).suffix
-    if hints.in_schedule and not content.strip():
+    content = read_bytes(path, how, may_be_empty=hints.in_schedule == "turn")
+    suffix = Path(path.name.lower().removesuffix(".gz")).suffix
+    if not content or content.isspace():
         return Listing("an edge list", [], [], [])
     if kind == "npy" or content.startswith(b"\x93NUMPY"):
         return read_npy(content, path, hints, how)
@@ -107,10 +108,16 @@ def read_graph_file(path: Path, hints: Hints, how: list[str]) -> Listing:
 def _read_sections(sections: Sections, path: Path, hints: Hints, how: list[str]) -> Listing:
     """Read the section of links as an edge list, and add any nodes that have no link."""
     how.append(f"begins with a list of {counted(len(sections.nodes), 'node')}")
-    table = text_table(sections.links, path, how, hints.separator)
-    listing = _read_table(table, "edges", replace(hints, graph_format="edges"))
-    refuse_missing_links(sections, np.size(listing.sources), path)
-    if set(listing.labels) <= set(sections.nodes):  # else the links name them in another way
+    hints = replace(hints, graph_format="edges", **sections.hints)
+    listing = _read_table(text_table(sections.links, path, how, hints.separator), "edges", hints)
+    refuse_wrong_count(path, "link", sections.link_count, np.size(listing.sources))
+    listed = set(sections.nodes)
+    if unlisted := [label for label in listing.labels if label not in listed]:
+        listing.warnings.append(
+            f"the links of {path.name} name {some(unlisted)}, which its list of nodes lacks, so "
+            "that list was skipped. If those lines are links too, delete the heading above them."
+        )
+    else:
         listing.labels = list(dict.fromkeys([*listing.labels, *sections.nodes]))
     return listing
 

@@ -15,7 +15,7 @@ from simnet.inputs.graph_objects import from_array, from_networkx, from_rows
 from simnet.inputs.reading import Hints, Listing
 from simnet.inputs.rounds import HOW_TO_WRITE_ROUNDS
 from simnet.network.labels import common_spellings
-from simnet.network.network import Network
+from simnet.network.network import Floats, Network
 from simnet.network.repairs import largest_component
 from simnet.network.tidying import Tidied, both_ways, tidy, tidy_by_round
 
@@ -96,22 +96,29 @@ def read_graph(graph: Any, hints: Hints, notes: list[str]) -> ReadGraph:
         sources, targets = targets, sources
     two_way = (np.asarray(listing.two_way, bool) | hints.undirected) & (sources != targets)
     links = both_ways(sources, targets, listing.strengths, two_way)
-    tidied = tidy(listing.labels, *links, hints.repeats or "max")
-    network = tidied.network.placed(listing.places)
-    limits.refuse_large_network(network.node_count, network.link_count, name)
-
-    dropped, parts, turns = tidied.dropped, [tidied], None
-    if listing.rounds is not None:
+    turns = None
+    if listing.rounds is None:
+        tidied = tidy(listing.labels, *links, hints.repeats or "max")
+    else:
+        limits.refuse_above(
+            listing.round_count * len(listing.labels), limits.LINKS, "rounds times nodes", name
+        )
         rounds = np.repeat(np.asarray(listing.rounds, np.int64), 1 + two_way)
-        size = (int(rounds.max()) + 1) * max(network.link_count, network.node_count)
+        tidied, by_round = tidy_by_round(
+            listing.labels, *links, rounds, hints.repeats or "max", hints.min_strength
+        )
+        size = listing.round_count * tidied.network.link_count
         limits.refuse_above(size, limits.LINKS, "rounds times links", name)
-        by_round = tidy_by_round(listing.labels, *links, rounds, hints.repeats or "max")
-        parts, turns = list(by_round.values()), _turns(by_round, hints, how, listing.warnings)
-        dropped = [kind for kind in dropped if "repeated" not in kind]
-    elif hints.in_schedule == "alone":
+        turns = [by_round.get(k, []) for k in range(listing.round_count)]
+        how.append(f"rounds 0 to {len(turns) - 1} repeat")
+        if idle := len(turns) - len(by_round):
+            how.append(f"{counted(idle, 'round')} with no links")
+    network, dropped = tidied.network.placed(listing.places), tidied.dropped
+    limits.refuse_large_network(network.node_count, network.link_count, name)
+    if hints.in_schedule == "alone" and not turns:
         listing.warnings.append(
-            f"{name} is the whole schedule and has no column of rounds, so every link is up in "
-            f"every round. If links come and go, {HOW_TO_WRITE_ROUNDS}."
+            f"{name} is the whole schedule and is no table with a column of rounds, so every link "
+            f"is up in every round. If links come and go, {HOW_TO_WRITE_ROUNDS}."
         )
 
     edges = int(two_way.sum())
@@ -127,44 +134,29 @@ def read_graph(graph: Any, hints: Hints, notes: list[str]) -> ReadGraph:
             f"{counted(network.node_count, 'node')}, {counted(network.link_count, 'link')}"
             + (f"; dropped {', '.join(dropped)}." if dropped else ".")
         )
-    # A repeat is expected where the user has said what to do with it, or has doubled every link.
-    expects_repeats = hints.repeats or hints.undirected
-    removed = [kind for kind in dropped if not (expects_repeats and "repeated" in kind)]
-    if removed and not is_file:
-        listing.warnings.append(
-            f"the network lacks edges of the graph that you gave: {', '.join(removed)}. A link "
-            "joins two different nodes, once, and a strength of 0 means no link."
-        )
-    if listing.on_zeros and any(part.has_zeroed_links for part in parts):
-        listing.warnings.append(listing.on_zeros)
-    # In a schedule's table, --min-strength judges each round apart.
-    overall = replace(hints, min_strength=None) if turns else hints
-    listing.warnings += _strength_warnings(tidied, overall) + _mark_warnings(parts, hints)
+    listing.warnings += _dropping_warnings(listing, tidied, hints, is_file)
+    listing.warnings += _strength_warnings(tidied, hints) + _mark_warnings(tidied.strengths, hints)
     notes += [f"Warning: {text}" for text in listing.warnings]
     first_links = (name, _first_links(listing)) if is_file else None
     order = listing.labels if listing.has_own_order else None
     return ReadGraph(network, listing.originals, first_links, order, turns)
 
 
-def _turns(
-    by_round: Mapping[int, Tidied], hints: Hints, how: list[str], warnings: list[str]
-) -> list[list[tuple[str, str]]]:
-    """The links of each round, from 0 to the last that has a row."""
-    first, last = min(by_round), max(by_round)
-    turns: list[list[tuple[str, str]]] = [[] for _ in range(last + 1)]
-    for k, (network, *_) in by_round.items():
-        turns[k] = network.links
-        if hints.min_strength is not None:
-            strengths = np.nan if network.strengths is None else network.strengths
-            is_strong = np.full(network.link_count, strengths) >= hints.min_strength
-            turns[k] = network.with_links(is_strong).links
-    how.append(f"rounds 0 to {last} repeat, {turns.count([]):,} of them with no links")
-    if first:
+def _dropping_warnings(listing: Listing, tidied: Tidied, hints: Hints, is_file: bool) -> list[str]:
+    """Warn of links that a 0 removed, and of any other edge that a graph in Python has lost."""
+    warnings, removed = [], tidied.dropped
+    if listing.on_zeros and tidied.has_zeroed_links:
+        warnings.append(listing.on_zeros)
+        removed = [kind for kind in removed if "zero" not in kind]
+    # A repeat is expected where the user has said what to do with it, or has doubled every link.
+    if hints.repeats or hints.undirected:
+        removed = [kind for kind in removed if "repeated" not in kind]
+    if removed and not is_file:
         warnings.append(
-            f"the schedule's first row is for round {first}, so each time that it begins, no link "
-            f"is up for {counted(first, 'round')}. If that is not meant, count its rounds from 0."
+            f"the network lacks edges of the graph that you gave: {', '.join(removed)}. A link "
+            "joins two different nodes, once, and a strength of 0 means no link."
         )
-    return turns
+    return warnings
 
 
 def _join_spellings(listing: Listing, how: list[str]) -> None:
@@ -228,12 +220,10 @@ def _strength_warnings(tidied: Tidied, hints: Hints) -> list[str]:
     return warnings
 
 
-def _mark_warnings(parts: Sequence[Tidied], hints: Hints) -> list[str]:
+def _mark_warnings(strengths: Floats | None, hints: Hints) -> list[str]:
     """Warn of links that are kept though their strength, such as -1, often marks a missing one."""
-    known = [part.network.strengths for part in parts if part.network.strengths is not None]
-    if not known:
+    if strengths is None:
         return []
-    strengths = np.concatenate(known)
     is_marked = marks_no_reading(strengths)
     others = strengths[(strengths != -1) & ~is_marked & ~np.isnan(strengths)]
     # -1 stands out beside shares, beside numbers that are all positive, and beside levels in dBm.

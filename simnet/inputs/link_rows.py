@@ -29,7 +29,7 @@ from simnet.inputs.cells import (
 from simnet.inputs.columns import Columns
 from simnet.inputs.names import name_key
 from simnet.inputs.strengths import Field, Measure
-from simnet.inputs.table import Row, Table
+from simnet.inputs.table import Row, Table, cell_at
 
 _MOST_WAITING_BYTES = 60_000_000
 _KINDS = {"directed": 0.0, "undirected": 1.0, "mutual": 1.0, "both": 1.0, "forward": 0.0}
@@ -94,6 +94,10 @@ class NumberColumn:
             self._complaint = self.table.error(line, complaint_about(cell, problem))
         return math.nan
 
+    def takes_alone(self, line: int, cells: list[str]) -> bool:
+        """Whether a row that names no link means something to this column, which then notes it."""
+        return False
+
     def measure(self) -> Measure:
         """The numbers that were gathered, with the errors to raise should they be used."""
         doubt = None
@@ -148,6 +152,9 @@ class LinkRows:
         others = [(c.column, c.numbers.append, c.of_cell) for c in self.others]
         for line, cells in rows:
             if not last_end < len(cells) <= widest or not cells[source] or not cells[target]:
+                has_end = cell_at(cells, source) or cell_at(cells, target)
+                if not has_end and any(column.takes_alone(line, cells) for column in self.others):
+                    continue
                 raise self._malformed(line, cells)
             add_source(index[cells[source]])
             add_target(index[cells[target]])
@@ -209,7 +216,8 @@ class LinkRows:
         return self.table.error(
             line,
             f"{shown!r} lacks a source or a target; complete the line, or pass --separator if it "
-            "was cut in the wrong places. If it is a remark, begin it with #",
+            "was cut in the wrong places. If a list of nodes comes before the links, delete that "
+            "list. If the line is only a remark, begin it with #",
         )
 
 

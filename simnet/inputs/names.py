@@ -53,11 +53,9 @@ _OPPOSITES = (_LOSSES - {"per"}) | _set(
 _TIMES = _set("time timestamp ts date datetime day month year epoch start end")
 _ROUNDS = _set("round step slot tick turn iteration iter timestep timeslot runde schritt")
 _NUMBERINGS = _set("time id no nr num number index idx")
-#: With `_TIMES` and `_ROUNDS`, these make the names of moments and of windows' ends.
-_MOMENTS = _set(
-    "t t0 t1 t2 second minute hour week when begin stop finish until since onset terminus first "
-    "last starttime endtime tstart tend zeit"
-)
+#: With `_TIMES` and `_ROUNDS`, these make the names of moments.
+_MOMENTS = _set("t t0 t1 t2 second minute hour week when begin since onset first starttime tstart")
+_WINDOW_ENDS = _set("end stop finish until terminus last endtime tend duration")
 _OF_MOMENTS = _set("from to up down on off at of seen contact window unix sim stamp min max")
 _TIME_UNITS = _set("s ms us ns sec utc")
 _BOOKKEEPING = _set(
@@ -133,7 +131,12 @@ def names_round(name: str) -> bool:
 def names_time(name: str) -> bool:
     """Whether it names a moment, as "time" and "first_round" do. "travel_time" names none."""
     words = set(_stems(re.split(r"[(\[]", name)[0])) - _TIME_UNITS - _OF_MOMENTS
-    return bool(words) and words <= _TIMES | _ROUNDS | _MOMENTS
+    return bool(words) and words <= _TIMES | _ROUNDS | _MOMENTS | _WINDOW_ENDS
+
+
+def names_window_end(name: str) -> bool:
+    """Whether it says how long something lasts, as "until", "last_round" and "duration" do."""
+    return names_time(name) and not _WINDOW_ENDS.isdisjoint(_stems(name))
 
 
 def names_count(name: str) -> bool:

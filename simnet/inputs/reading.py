@@ -73,6 +73,8 @@ class Listing:
     places: Places = field(default_factory=dict)
     #: Each entry's round, if the table is a whole schedule.
     rounds: ArrayLike | None = None
+    #: How many rounds that schedule has. The last of them may have no entry.
+    round_count: int = 0
     #: The warning to give if a strength of 0 turns out to remove a link.
     on_zeros: str = ""
 

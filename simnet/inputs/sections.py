@@ -1,20 +1,22 @@
-"""Files that list their nodes before their links, as the generators Inet and BRITE write them."""
+"""Files that list their nodes before their links, as Inet, BRITE and yEd's TGF do."""
 
 import re
-from itertools import islice
+from collections.abc import Mapping
+from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from simnet.errors import InputError
-from simnet.inputs.cells import counts_rows
+from simnet.errors import InputError, counted
 from simnet.inputs.names import names_node
 from simnet.inputs.table import text_table
 
 # A line such as "Nodes: ( 10 )", "[links]" or "# edges".
-_HEADING = r"(?im)^[ \t#%/*\[]*(?:{})[] \t:(]*+(\d*)[ \t):,;]*$"
+_HEADING = r"(?im)^[ \t#%/*\[]*+(?:{})[] \t:(]*+(\d{{0,9}})[ \t):,;]*$"
 _NODES = re.compile(_HEADING.format("nodes|vertices"))
 _LINKS = re.compile(_HEADING.format("edges|links|arcs"))
+_TGF_LINKS = re.compile(r"(?m)^#()[ \t]*$")  # a heading that never holds a count
 _COUNTS = re.compile(r"(?:\s|[#%].*\n)*+(\d{1,9})[ \t,;]+(\d{1,9})[ \t,;]*\n")
+_BRITE_LINK = re.compile(r"\s*+(?:\S++[ \t]++){8}E_(?:RT|AS)")
 _BRITE_COLUMNS = "id source target length delay bandwidth AS1 AS2 kind direction"
 
 
@@ -25,27 +27,41 @@ class Sections(NamedTuple):
     links: str
     #: How many links the file says that it has, if it says.
     link_count: int | None
+    #: The hints that the format itself settles for the links, whatever the user gave.
+    hints: Mapping[str, Any]
 
 
 def sections_of(text: str, path: Path, separator: str | None) -> Sections | None:
     """The two sections, if headings or a line of counts mark them, and else None."""
+    if path.suffix.lower() == ".tgf" and (second := _TGF_LINKS.search(text)):
+        return _headed_sections(text, path, separator, 0, second)
     if (first := _NODES.search(text, 0, 20_000)) and (second := _LINKS.search(text, first.end())):
-        rows = text_table(text[first.end() : second.start()], path, [], separator).rows()
-        nodes = [cells[0] for _, cells in rows]
-        if len(nodes) < 2 or len(set(nodes)) < len(nodes):
-            return None
-        links = text[second.end() :]
-        if text.lstrip().startswith("Topology:"):
-            links = re.sub(r"(?m)\sU[ \t]*$", " undirected", links)
-            links = re.sub(r"(?m)\sD[ \t]*$", " directed", links)
-            links = _BRITE_COLUMNS + links.replace("\t", " ")
-        if names_node(nodes[0]):
-            del nodes[0]
-        above = "\n" * text.count("\n", 0, second.end())
-        return Sections(nodes, above + links, int(second[1]) if second[1] else None)
+        return _headed_sections(text, path, separator, first.end(), second)
     if counts := _COUNTS.match(text):
         return _counted_sections(text, path, separator, int(counts[1]), int(counts[2]))
     return None
+
+
+def _headed_sections(
+    text: str, path: Path, separator: str | None, start: int, heading: re.Match[str]
+) -> Sections | None:
+    """The nodes lie between `start` and the links' `heading`. Mere remarks give None."""
+    links = text[heading.end() :]
+    hints: dict[str, Any] = {}
+    if _BRITE_LINK.match(links):
+        links = re.sub(r"(?m)[ \t]U[ \t]*$", " undirected", links)
+        links = re.sub(r"(?m)[ \t]D[ \t]*$", " directed", links)
+        links, hints = _BRITE_COLUMNS + links, {"separator": " ", "header": None}
+        separator = " "
+    rows = text_table(text[start : heading.start()], path, [], separator).rows()
+    nodes = [cells[0] for _, cells in rows]
+    has_links = any(text_table(links, path, [], separator).rows())
+    if len(nodes) < 2 or len(set(nodes)) < len(nodes) or not has_links:
+        return None
+    if names_node(nodes[0]):
+        del nodes[0]
+    above = "\n" * text.count("\n", 0, heading.end())
+    return Sections(nodes, above + links, int(heading[1]) if heading[1] else None, hints)
 
 
 def _counted_sections(
@@ -55,27 +71,34 @@ def _counted_sections(
     rows = islice(text_table(text, path, [], separator).rows(), 1, None)
     nodes: list[str] = []
     seconds, last_line = set(), 0
-    for line, cells in islice(rows, node_count):
-        if len(cells) == 2 or cells[0] not in (str(len(nodes)), str(len(nodes) + 1)):
-            return None  # it is a link
+    for line, cells in rows:
+        expected = [str(int(nodes[-1]) + 1)] if nodes else ["0", "1"]
+        if len(cells) == 2 or cells[0] not in expected:
+            break  # it is the first link
         nodes.append(cells[0])
         seconds.update(cells[1:2])
         last_line = line
+    else:
+        return None
+    if len(nodes) < 2:
+        return None
     known = set(nodes)
-    are_links = [known.issuperset(cells[:2]) for _, cells in rows]
-    if len(nodes) < 2 or not counts_rows(nodes) or not any(are_links):
-        return None
-    # If the counts do not fit, the first rows may be links after all.
-    are_all_links = seconds <= known or len(nodes) + len(are_links) == link_count
-    if len(are_links) != link_count and (are_all_links or not all(are_links)):
-        return None
-    return Sections(nodes, "\n" * last_line + text.split("\n", last_line)[-1], link_count)
+    are_links = [known.issuperset(row[:2]) for _, row in chain([(line, cells)], rows)]
+    fits = len(nodes) == node_count, len(are_links) == link_count
+    if not (all(fits) and any(are_links)):
+        # If a count does not fit, the first rows may be links after all.
+        are_all_links = seconds <= known or len(nodes) + len(are_links) == link_count
+        if are_all_links or not (any(fits) and all(are_links)):
+            return None
+    refuse_wrong_count(path, "node", node_count, len(nodes))
+    links = "\n" * last_line + text.split("\n", last_line)[-1]
+    return Sections(nodes, links, link_count, {"header": False})
 
 
-def refuse_missing_links(sections: Sections, found: int, path: Path) -> None:
-    """Refuse a file that has not as many links as it declares."""
-    if sections.link_count not in (None, found):
+def refuse_wrong_count(path: Path, noun: str, declared: int | None, found: int) -> None:
+    """Refuse a file that has not as many nodes, or links, as it declares."""
+    if declared is not None and declared != found:
         raise InputError(
-            f"{path} declares {sections.link_count} links but lists {found}; "
-            "fetch it again, or correct the count"
+            f"{path} declares {counted(declared, noun)} but lists {found:,}; fetch it again, or "
+            "correct the count if nothing is missing"
         )

@@ -19,7 +19,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from simnet.errors import InputError, counted, some
-from simnet.inputs.names import is_percentage, meaning_of, name_key, names_count, zero_means_no_link
+from simnet.inputs.names import (
+    is_percentage,
+    meaning_of,
+    name_key,
+    names_count,
+    names_round,
+    zero_means_no_link,
+)
 from simnet.inputs.reading import Hints
 from simnet.network.network import Floats
 
@@ -89,6 +96,11 @@ class Strengths:
     on_zeros: str = ""
 
 
+def wants_no_strength(hints: Hints) -> bool:
+    """Whether the user passed --strength none, which makes every row a link."""
+    return name_key(hints.strength or "") == "none"
+
+
 def worth_reading(fields: Sequence[Field], hints: Hints, subject: str) -> list[Field]:
     """The fields that might be the strength, and so must be read as numbers."""
     if hints.strength is not None:
@@ -96,7 +108,7 @@ def worth_reading(fields: Sequence[Field], hints: Hints, subject: str) -> list[F
         found = [field for field in fields if field.name == hints.strength]
         found += [field for field in fields if name_key(field.option) == wanted]
         found += [f for f in fields if f.column is not None and str(f.column + 1) == wanted]
-        if not found and wanted != "none":
+        if not found and not wants_no_strength(hints):
             choices = some([field.option for field in fields], 12)
             remedy = f"choose from {choices}" if fields else "leave the option out"
             raise InputError(
@@ -130,8 +142,7 @@ def choose_strengths(
     for field, measure in measures.items():
         has_numbers = not np.isnan(measure.numbers).all()
         must_have = hints.strength is not None or name_key(field.name or "") in _ALWAYS_NUMBERS
-        # Unnamed numbers that are all this large are Unix times.
-        is_clock = field.name is None and not must_have and bool((measure.numbers > 5e8).all())
+        is_clock = field.name is None and not must_have and are_unix_times(measure.numbers)
         is_broken = measure.complaint and (must_have or measure.is_damaged)
         if (has_numbers and not is_clock) or is_broken:
             numeric[field] = measure
@@ -147,7 +158,7 @@ def choose_strengths(
     # By custom, the third column is a strength. Any other unnamed column removes no links if it
     # has a rival, or if it counts up from 0 as a time does.
     is_unsure = field.name is None and field.column != 2
-    is_unsure &= choice_matters or (bool(zeros.any()) and _counts_up(measure.numbers))
+    is_unsure &= choice_matters or (bool(zeros.any()) and counts_up(measure.numbers))
     keeps_all = not hints.wants_strengths and (is_unsure or _has_ordinary_zeros(field, form))
     if choice_matters and not keeps_all and _rank(field, form) > len(_PREFERRED):
         raise InputError(
@@ -166,10 +177,11 @@ def choose_strengths(
     elif measure.doubt or measure.complaint:
         # The numbers are unsure and no option needs them. So only the zeros are used, and a
         # record stores no guess.
-        return Strengths(None, np.where(zeros, 0, np.nan) if zeros.any() else None, "", [])
+        numbers = np.where(zeros, 0, np.nan) if zeros.any() else None
+        on_zeros = _on_zeros(field, int(zeros.sum()), hints, form)
+        return Strengths(None, numbers, "", [], on_zeros=on_zeros)
     else:
         strengths = _as_strengths(field, measure.numbers, hints, subject)
-    if zeros.any() and not keeps_all and hints.strength is None:
         strengths.on_zeros = _on_zeros(field, int(zeros.sum()), hints, form)
     if choice_matters:
         strengths.warnings.append(
@@ -187,7 +199,12 @@ def _rank(field: Field, form: Form) -> int:
     return _PREFERRED.index(key) if key in _PREFERRED else len(_PREFERRED) + (field.column != 2)
 
 
-def _counts_up(numbers: Floats) -> bool:
+def are_unix_times(numbers: Floats) -> bool:
+    """Whether all are as large as the seconds since 1970."""
+    return bool((numbers > 5e8).all())
+
+
+def counts_up(numbers: Floats) -> bool:
     """Whether these are whole numbers that never fall, as times are."""
     return bool((numbers == np.floor(numbers)).all() and (numbers[1:] >= numbers[:-1]).all())
 
@@ -203,14 +220,14 @@ def _has_ordinary_zeros(field: Field, form: Form) -> bool:
 
 def _on_zeros(field: Field, count: int, hints: Hints, form: Form) -> str:
     """The warning that a field which the user did not name has removed links."""
-    if (hints.min_strength or 0) > 0:  # they would go anyway
+    would_go_anyway = (hints.min_strength or 0) > 0
+    if not count or hints.strength is not None or would_go_anyway:
         return ""
-    unit, keeping = "row", "--columns SOURCE,TARGET"
-    if form == "attributes":
-        unit, keeping = "edge", "--strength none"
+    unit = "edge" if form == "attributes" else "row"
     warning = (
         f"{field} was taken as the strength, and its 0 in {counted(count, unit)} as no link; "
-        f"--strength {shlex.quote(field.option)} confirms that, and {keeping} keeps every {unit}"
+        f"--strength {shlex.quote(field.option)} confirms that, and --strength none keeps every "
+        f"{unit}"
     )
     if hints.wants_strengths:
         return f"{warning}, if you leave out the options that need strengths."
@@ -219,6 +236,8 @@ def _on_zeros(field: Field, count: int, hints: Hints, form: Form) -> str:
 
 def kept_zeros(field: Field, measure: Measure, form: Form) -> list[str]:
     """A warning if a field's zeros removed no link, though they may have been meant to."""
+    if names_round(field.name or ""):
+        return []
     is_empty = measure.numbers == 0
     if measure.complaint and not is_empty.any() and zero_means_no_link(field.option):
         return [
@@ -233,6 +252,17 @@ def kept_zeros(field: Field, measure: Measure, form: Form) -> list[str]:
     return [
         f"{field} is 0 or blank in {rows}, which were kept as links. If that means no link, "
         f"pass --strength {shlex.quote(field.option)}."
+    ]
+
+
+def kept_marks(field: Field, measure: Measure) -> list[str]:
+    """A warning if a field that is not the strength has −1 among positive numbers."""
+    is_marked = measure.numbers == -1
+    if is_marked.all() or not is_marked.any() or not (measure.numbers[~is_marked] > 0).all():
+        return []
+    return [
+        f"{field} is -1 in {counted(int(is_marked.sum()), 'row')}, which were kept as links. If "
+        f"that means no link, pass --strength {shlex.quote(field.option)} --min-strength 0."
     ]
 
 
@@ -256,7 +286,7 @@ def _as_strengths(field: Field, numbers: Floats, hints: Hints, subject: str) -> 
             )
         warnings.append(f"{worse}, but it is taken as a strength, as asked.")
     is_guess = field.name is None and hints.strength is None
-    if is_guess and not is_share and (numbers == 0).any() and _counts_up(numbers):
+    if is_guess and not is_share and (numbers == 0).any() and counts_up(numbers):
         raise InputError(
             f"{field} of {subject} counts up from 0, as a time does, and a strength of 0 would "
             f"mean no link; pass --strength {field.option} if it is a strength, and "

@@ -135,13 +135,21 @@ def text_table(text: str, path: Path, how: list[str], separator: str | None = No
 def node_table(
     text: str, path: Path, how: list[str], separator: str | None, labels: Set[str]
 ) -> Table:
-    """A table with a row for each node. The graph's `separator` is used if it yields `labels`."""
-    if separator is not None:
-        rows = text_table(text, path, [], separator).rows()
-        found = {cell for _, cells in rows if cells[1:] for cell in cells if cell in labels}
-        if 2 * len(found) < min(len(labels), text.count("\n")):
-            separator = None
-    return text_table(text, path, how, separator)
+    """A table with a row for each node, cut so that it yields the graph's `labels`.
+
+    The `separator` may have been meant for the graph's file alone, so it must prove itself.
+    """
+
+    def labels_found(mark: str) -> int:
+        rows = islice(text_table(text, path, [], mark).rows(), _SAMPLE_LINES)
+        return len({cell for _, cells in rows if cells[1:] for cell in cells if cell in labels})
+
+    best = text_table(text, path, []).separator
+    if separator is not None and labels_found(separator) >= max(1, labels_found(best)):
+        best = separator
+    elif not labels_found(best) and any(best in label for label in labels) and labels_found(" "):
+        best = " "
+    return text_table(text, path, how, best)
 
 
 def lines_table(
@@ -264,7 +272,20 @@ def _find_separator(lines: Iterator[str]) -> str:
 
 
 def _is_inside_labels(mark: str, lines: list[str]) -> bool:
-    """Whether a word with this mark inside, such as 0,1, is both a source and a target."""
-    rows = [words for line in lines if len(words := _split(line, " ") or []) > 1]
-    shared = {words[0] for words in rows} & {words[1] for words in rows}
-    return len(rows) >= len(lines) - 1 and any(mark in word.strip(mark) for word in shared)
+    """Whether words with this mark inside, such as 0,1, are both sources and targets.
+
+    More of the words must be so than of the cells that the mark would cut the lines into.
+    """
+    rows = [_split(line, " ") or [] for line in lines]
+    if len({len(words) for words in rows}) != 1:
+        return False
+    shared = _both_ends(rows)
+    if not any(mark in word.strip(mark) for word in shared):
+        return False
+    return len(shared) > len(_both_ends([_split(line, mark) or [] for line in lines]))
+
+
+def _both_ends(rows: list[list[str]]) -> set[str]:
+    """The cells that stand both in the first column and in the second."""
+    pairs = [cells for cells in rows if len(cells) > 1]
+    return {cells[0] for cells in pairs} & {cells[1] for cells in pairs}

@@ -26,7 +26,7 @@ _MISREAD = re.compile("\ufffd|[£¥¨¯¹³¼¾¿±Ÿ˝˘ˇ][a-z]|[a-z][£¥¨¯
 _WINDOWS_CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 949, 950)]
 
 
-def read_bytes(path: Path, how: list[str]) -> bytes:
+def read_bytes(path: Path, how: list[str], *, may_be_empty: bool = False) -> bytes:
     """The file's content, decompressed if need be. `how` gains what a user should know."""
     try:
         limits.refuse_above(path.stat().st_size, limits.FILE_BYTES, "bytes", str(path))
@@ -43,7 +43,7 @@ def read_bytes(path: Path, how: list[str]) -> bytes:
     if content.startswith(b"\x1f\x8b"):
         content = _gunzip(content, path)
         how.append("gzip")
-    if not content or content.isspace():
+    if (not content or content.isspace()) and not may_be_empty:
         raise InputError(f"{path} is empty; check that it was saved")
     return content
 

@@ -79,9 +79,11 @@ def read_value_table(table: Table, hints: Hints, labels: set[str]) -> dict[str, 
             raise table.error(line, "the node's label is empty; fill it in or delete the line")
         if is_unread(label):
             raise table.error(line, complaint_about(label, ""))
+        # If no row is the graph's, the file was misread, and a bad cell shows how.
+        matters = label in labels or not own
         if is_missing(cell) and hints.drop_unvalued:
             value = None
-        elif (value := _value_in(cell.removesuffix(unit).rstrip())) is None and label in labels:
+        elif (value := _value_in(cell.removesuffix(unit).rstrip())) is None and matters:
             problem = complaint_about(cell, unusable_value(label, cell))
             if not cell:
                 problem = f"node {label} has an empty value; fill it in, or pass --drop-unvalued"
@@ -129,18 +131,22 @@ def _header_in_comments(table: Table, end: int, width: int, hints: Hints) -> lis
     It has a cell for each column. It names the nodes first, or a column that the user asked for.
     """
     asked = {name_key(str(name)) for name in (hints.value_column, hints.node_column) if name}
-    for line, cells in table.comments:
+    fitting = []
+    for line, cells in reversed(table.comments):
         names = [cells[0].lstrip("#%/; "), *cells[1:]]
         if not names[0] and table.separator == " ":
             del names[0]
         if line > end or len(names) != width or any(number(name) is not None for name in names):
             continue
-        if asked.intersection(map(name_key, names)) or (
-            names_node(names[0]) and all(name.isdecimal() for name in asked)
-        ):
-            table.comments.remove((line, cells))
-            return names
-    return None
+        is_asked_for = not asked.isdisjoint(map(name_key, names))
+        if is_asked_for or (names_node(names[0]) and all(map(str.isdecimal, asked))):
+            fitting.append((names, (line, cells)))
+    if not fitting:
+        return None
+    # A remark, such as "temp in °C", may fit too. The header names the nodes, or else is nearest.
+    names, comment = max(fitting, key=lambda found: names_node(found[0][0]))
+    table.comments.remove(comment)
+    return names
 
 
 def unusable_value(label: str, given: object) -> str:

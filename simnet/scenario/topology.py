@@ -117,7 +117,10 @@ def _one_graph(graph: Any, scenario: Scenario, attempt: int, notes: list[str]) -
         drawn = family(rng, **scenario.graph_arguments)
         if isinstance(drawn, str) or not is_graph(drawn):
             raise Misfit(drawn)
-        return read_graph(drawn, hints_in(scenario), notes)
+        hints = hints_in(scenario)
+        if hints.in_schedule:  # a family draws one round, and never a whole schedule
+            hints = replace(hints, in_schedule="turn")
+        return read_graph(drawn, hints, notes)
 
 
 def _scheduled(scenario: Scenario, notes: list[str]) -> Topology:

@@ -1,7 +1,9 @@
 """Generated graph files and NetworkX graphs, and how whichever simnet is importable reads them.
 
 `python path/to/graphs.py FILE` writes that down. `graphs-7cf69e1.json` and `graphs-6f1f5fb.json`
-were made so in checkouts of those commits. Never make them again, and change no case here.
+were made so in checkouts of those commits. So was `graphs-c7838ac.json`, but without the tables in
+which that commit wrongly kept a link whose count is 0 or blank. Never make them again, and change
+no case here.
 """
 
 import contextlib

@@ -106,12 +106,12 @@ def test_nodes_that_are_surely_two_stay_two_in_a_graph_and_in_its_record():
 @pytest.mark.parametrize(
     ("header", "there", "absent", "links", "words"),
     [
-        ("note,connected", "x,1", "y,0", 3, ""),
+        ("note,connected", "x,1", "y,0", 3, "'connected' was taken as the strength"),
         ("flag,note", "true,x", "false,y", 4, "'flag' is 0 or blank in 1 row"),
         ("flag,size", "1,5", "0,7", 4, "'flag' is 0 or blank in 1 row"),
         ("connected", "Y", "N", 4, "'connected' holds words"),
         ("lqi", "9", "unknown", 4, "'lqi' holds words"),
-        ("lqi,size", "inf,1", "0,2", 3, ""),
+        ("lqi,size", "inf,1", "0,2", 3, "'lqi' was taken as the strength"),
     ],
 )
 def test_a_column_that_may_mark_links_is_used_or_named(header, there, absent, links, words):
@@ -126,7 +126,7 @@ def test_two_named_columns_keep_every_row():
 
 
 def test_repeated_rows_do_not_make_a_table_of_all_pairs():
-    assert len(run_on("from,to,count\n" + "a,b,1\nb,c,2\nc,a,3\na,c,0\n" * 2).weights) == 4
+    assert len(run_on("from,to,value (snr)\n" + "a,b,1\nb,c,2\nc,a,3\na,c,0\n" * 2).weights) == 4
 
 
 def test_repeats_that_the_user_expects_get_no_warning():
@@ -140,8 +140,8 @@ def test_a_damaged_cell_among_those_that_mark_links_is_refused():
         run_on("from,to,connected\na,b,1\nb,c,#REF!\nc,a,1\na,c,0\n")
 
 
-def test_a_count_of_zero_keeps_its_link_in_a_record_too():
-    run_on("from,to,count\na,b,4\nb,a,9\nb,c,5\nc,a,6\na,c,0\n", out="r")
+def test_a_zero_that_keeps_its_link_does_so_in_a_record_too():
+    run_on("from,to,value (snr)\na,b,4\nb,a,9\nb,c,5\nc,a,6\na,c,0\n", out="r")
     assert len(simnet.load("r").weights) == len(simnet.run("r").weights) == 5
     assert set(simnet.run("r", min_strength=1).weights) == {*RING, ("b", "a")}
 
@@ -151,7 +151,7 @@ def test_a_count_of_zero_keeps_its_link_in_a_record_too():
     [
         (nx.DiGraph([*RING, ("a", "a")]), "1 self-loop"),
         (nx.MultiDiGraph([*RING, ("a", "b")]), "1 repeated link"),
-        ([*RING, ("a", "c", 0)], "1 zero-strength link"),
+        ([*RING, ("a", "c", 0), ("a", "a", 1)], "1 self-loop"),
         (np.ones((3, 3)), "3 self-loops"),
     ],
 )
