@@ -173,9 +173,15 @@ def test_commas_inside_spaced_labels_stay(shape, ending):
     assert links_of(content, undirected=True) == set(grid.to_directed().edges)
 
 
-def test_spaces_inside_labels_between_commas_stay():
-    ring = ["York", "Leeds East", "Hull Dock", "New York", "Bath Spa"]
-    links = {*nx.cycle_graph(ring, nx.DiGraph).edges, ("New York", "Leeds East")}
+@pytest.mark.parametrize(
+    "ring",
+    [
+        ["York", "Leeds East", "Hull Dock", "New York", "Leeds West"],
+        ["Hub", "Lab A", "Gate", "North Hub", "Lab", "Old Yard"],
+    ],
+)
+def test_spaces_inside_labels_between_commas_stay(ring):
+    links = set(nx.cycle_graph(ring, nx.DiGraph).edges)
     assert links_of("".join(f"{u},{v}\n" for u, v in sorted(links))) == links
 
 
