@@ -130,7 +130,8 @@ def link_faults(draw, graph, flips):
 
 def assert_identical(fast, slow):
     """Two results, of the fast engine and of SimPy."""
-    assert fast.summary | {"engine": "simpy"} == slow.summary
+    notes = [note for note in fast.summary["notes"] if "gave the run up" not in note]
+    assert fast.summary | {"engine": "simpy", "notes": notes} == slow.summary
     assert repr((fast.weights, fast.balances)) == repr((slow.weights, slow.balances))
     for name, column in slow.trajectory.columns().items():
         np.testing.assert_array_equal(fast.trajectory[name], column)

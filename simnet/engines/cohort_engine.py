@@ -82,7 +82,7 @@ class CohortEngine:
             try:
                 cohort.meterings[0].take(self.round)
             except InputError:  # it may want what only SimPy keeps, and if not it fails there too
-                self._hand_over(cohort.cause(0))
+                self._hand_over(cohort.cause(0) or "a metric failed, or read what only SimPy keeps")
 
     def advance(self, rounds: int) -> None:
         """Run up to this many rounds."""

@@ -308,6 +308,7 @@ def test_a_metric_sees_the_facts_of_links_as_in_simpy(side, fact):
     case = {"protocol": Each, "link_up": 0.5, "metrics": total, "rounds": 20}
     fast, slow = (simnet.run("complete:4", engine=e, **case) for e in ("fast", "simpy"))
     assert len(set(slow.trajectory["total"])) > 1
+    assert "gave the run up: a metric" in " ".join(fast.notes)
     assert_identical(fast, slow)
     fast, slow = both(**case)
     assert fast.trials == slow.trials

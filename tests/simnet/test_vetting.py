@@ -214,9 +214,7 @@ def test_what_shows_only_on_a_later_trial_is_caught_and_kept_in_the_notes():
         )
     )
     assert fast.trials == slow.trials
-    assert re.search(
-        "Engine: fast, but .* ran in SimPy.*uint8", about_engines(simnet.load_sweep("s"))
-    )
+    assert re.search("gave up every trial.*uint8", about_engines(simnet.load_sweep("s")))
 
 
 @pytest.mark.parametrize("late", ["self.count = self.estimate > 9", "self.count += 0.5 * (k > 76)"])
