@@ -1,27 +1,55 @@
-"""The erasure code on a node's links: its frames, and its workings in words."""
+"""The erasure code on a node's links: its sizes, its frames, and its workings in words."""
 
 import copy
 from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
 from typing import Self
 
-from bitarray.util import ba2int, int2ba
+import numpy as np
+from bitarray.util import ba2int
 
-from agents.erasure_code import BacklogError, Code, Decoder, Encoder, Mended, masks
-from channels.frame import Frame, Layout
+from agents.erasure_code import LARGEST_BUDGET, BacklogError, Code, Decoder, Encoder, Mended, masks
+from agents.layer import Carrier, SettingError
+from channels.frame import Frame, Layout, frame_of, plain_layout
+from channels.wording import counted
 
-_WIDEST_FIELD, _MOST_LISTED = 64, 6
+_MOST_LISTED = 6
 
 
 @cache
 def layout_of(code: Code) -> Layout:
-    widths = {"data": code.data_bits, "parity": code.parity_bits}
-    return Layout(**{name: n if n <= _WIDEST_FIELD else (1, n) for name, n in widths.items() if n})
+    return plain_layout(data=code.data_bits, parity=code.parity_bits)
 
 
-@lru_cache(1024)
-def frame_of(layout: Layout, bits: int) -> Frame:
-    return Frame(layout, int2ba(bits, layout.bit_count, endian="big"))
+def default_data_bits(budget: int, share: float) -> int:
+    """Half of what the weakest link delivers."""
+    return max(1, int(budget * share / 2 + 1e-9))
+
+
+def code_for(below: Carrier, frame_bits: int, data_bits: int | None) -> Code:
+    """The code that fills the room `below`, with the user's data bits or some that suit it."""
+    budget = below.room
+    if budget is None:
+        budget = min(max(2, frame_bits, 2 * (data_bits or 0)), LARGEST_BUDGET)
+    if not 1 <= budget <= LARGEST_BUDGET:
+        raise SettingError(
+            f"the erasure code takes a budget of 1 to {LARGEST_BUDGET} bits, not {budget:,}; "
+            "change --budget. A wider frame is spread over several rounds"
+        )
+    delivery = below.delivery(budget)
+    shares = delivery.share
+    data_bits = data_bits or default_data_bits(budget, float(shares.min(initial=1)))
+    if data_bits > budget:
+        raise SettingError(
+            f"{counted(data_bits, 'data bit')} do not fit the code's {counted(budget, 'bit')} a "
+            "frame; lower --data-bits or raise --budget"
+        )
+    if not shares.size:
+        return Code(budget, data_bits, data_bits)
+    # What a link owes is a random walk, whose excursions last variance / drift² rounds.
+    variances = budget**2 * shares * (1 - shares) / delivery.independence
+    waits = (variances / np.maximum(budget * shares - data_bits, 1e-3) ** 2).clip(max=1000)
+    return Code(budget, data_bits, data_bits * (1 + float(np.median(waits))))
 
 
 class CodedSender:
@@ -89,17 +117,14 @@ class CodedReceiver:
             if more := decoder.mended[_MOST_LISTED:]:
                 told.append(f"{_bits([each.index for each in more])} follow likewise")
             if decoder.backlog and (source in inbox or decoder.backlog > width):
-                held = decoder.equation_count
-                told.append(
-                    f"still lacks {_bits(decoder.missing())}, "
-                    f"and holds {held:,} equation{'s' * (held != 1)} for them"
-                )
+                held = counted(decoder.equation_count, "equation")
+                told.append(f"still lacks {_bits(decoder.missing())}, and holds {held} for them")
             lines += [f"from {source}: {text}" for text in told]
         return lines
 
     def _how(self, mended: Mended) -> str:
         k, b, others = mended.source
-        added = f" and {others:,} earlier equation{'s' * (others != 1)}" if others else ""
+        added = f" and {counted(others, 'earlier equation')}" if others else ""
         return (
             f"recovers data bit {mended.index:,} = {mended.bit} from the equation of round {k:,}"
             f"{added}: {_equation(self._code, k, b)}"
@@ -108,7 +133,9 @@ class CodedReceiver:
 
 def why_parities(code: Code, k: int) -> list[str]:
     lines = [_equation(code, k, b) for b in range(min(code.parity_bits, 2))]
-    return lines + [f"and so on, to parity {code.parity_bits - 1}"] * (code.parity_bits > 2)
+    if code.parity_bits > 2:
+        lines.append(f"and so on, to parity {code.parity_bits - 1}")
+    return lines
 
 
 @lru_cache(4096)
@@ -119,10 +146,15 @@ def _equation(code: Code, k: int, b: int) -> str:
     while rest and len(terms) < _MOST_LISTED:
         terms.append(f"bit {sent - (rest & -rest).bit_length():,}")
         rest &= rest - 1
-    terms += [f"{rest.bit_count():,} older"] * bool(rest)
+    if rest:
+        terms.append(f"{rest.bit_count():,} older")
     return f"{name} = {' ⊕ '.join(terms) or '0, as it covers no bit yet'}"
 
 
 def _bits(indices: list[int] | range) -> str:
-    shown, more = ", ".join(map(str, indices[:_MOST_LISTED])), len(indices) - _MOST_LISTED
-    return f"data bit{'s' * (len(indices) > 1)} {shown}" + f" and {more:,} more" * (more > 0)
+    if len(indices) == 1:
+        return f"data bit {indices[0]}"
+    text = f"data bits {', '.join(map(str, indices[:_MOST_LISTED]))}"
+    if len(indices) > _MOST_LISTED:
+        text += f" and {len(indices) - _MOST_LISTED:,} more"
+    return text

@@ -12,7 +12,7 @@ So a late bit is credited as if it had come on time.
 """
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from agents.coded_links import CodedReceiver, CodedSender, layout_of, why_parities
 from agents.delta_push_sum import Coder
@@ -102,6 +102,10 @@ class CodedPushSum(Protocol):
     # What the replicas hold. Users' programs read it under this name, so the name must stay.
     twins = property(lambda self: {i: (s.copy, z.copy) for i, (s, z) in self._replicas.items()})
     backlog = property(lambda self: self._receiver.backlog)
+
+    def _agreed(self) -> dict[str, Any]:
+        code = self._code
+        return {"gain": self._gain, "data_bits": code.data_bits, "parity_bits": code.parity_bits}
 
     def send(self, k: int) -> Frame:
         masses, degree, width = self._masses, self.node.out_degree, self._code.data_bits

@@ -13,11 +13,13 @@ from functools import cached_property, lru_cache
 from hashlib import shake_128
 from typing import NamedTuple, Self
 
+from channels.errors import OverrunError
+
 #: The work of a round grows as the square of the budget.
 LARGEST_BUDGET = 512
 
 
-class BacklogError(Exception):
+class BacklogError(OverrunError):
     """A bit is still missing, and is now older than any that a parity covers."""
 
 

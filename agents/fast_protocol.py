@@ -18,7 +18,7 @@ from channels.keyed import Stream, key_behind, link_keys_of
 LINK_FACTS = ("index", "sent_round")
 #: This module packs what a protocol returned, after the protocol's own lines have run.
 #: An error raised here is therefore reported without a file and line. See `node.blame`.
-PACKS_FOR_PROTOCOLS = True
+LEFT_OUT_OF_ERRORS = True
 
 #: A key of a node's dictionary that no attribute of a user's can have.
 _OVERLAP = "overlap in start"

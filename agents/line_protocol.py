@@ -19,10 +19,13 @@ from urllib.parse import quote
 import numpy as np
 from bitarray import bitarray
 
-from agents.protocol import Local, Outgoing
+from agents.protocol import Inbox, Local, Outgoing, Protocol
 from channels.frame import Frame, Layout
 
 _OWN_KEYS = ("value", "low", "high", "in", "out", "data", "mixing")
+
+#: All of a node's out-neighbours, whether or not their links exist in this round.
+Targets = tuple[str, ...]
 
 
 def _text(value: Any) -> str:
@@ -44,52 +47,72 @@ def obstacle(parameters: Any, data: Mapping[str, Any] | None) -> str | None:
     return None
 
 
-def start_line(node: Local, parameters: Any) -> str:
-    """What the node is told before round 0."""
+def start_line(protocol: Protocol) -> str:
+    """What a program in this node's place is told before round 0."""
+    node, parameters = protocol.node, protocol.parameters
     mixing = [*node.mixing.values()] if node.mixing else None
     given = node.value, *node.range, node.in_degree, node.out_degree, node.data, mixing
     facts = {key: value for key, value in zip(_OWN_KEYS, given, strict=True) if value is not None}
     facts |= {
         field.name: getattr(parameters, field.name) for field in dataclasses.fields(parameters)
     }
+    facts |= protocol._agreed()
     return " ".join(["start", *(f"{key}={_text(value)}" for key, value in facts.items())])
 
 
-def send_line(node: Local, k: int) -> str:
-    """Asks for the frame of round k, and gives the node's draw for that round."""
-    return f"send {k} {node.random.uniform(k)!r}"
+def send_line(node: Local, k: int, targets: Targets) -> str:
+    """Asks for the frame of round k. It gives the node's draw, and tells of any absent links."""
+    line = f"send {k} {node.random.uniform(k)!r}"
+    if node.out_neighbours == targets:
+        return line
+    return f"{line} up={''.join(str(int(each in node.out_neighbours)) for each in targets)}"
 
 
-def receive_line(node: Local, k: int, inbox: Mapping[str, Frame]) -> str:
-    """Has a word for each in-link, in the order of `in_neighbours`."""
-    return " ".join([f"receive {k}", *(_word(inbox.get(source)) for source in node.in_neighbours)])
+def receive_line(node: Local, k: int, inbox: Inbox) -> str:
+    """Has each in-link's newest frame. If any frame was delayed, a last word lists them all."""
+    words = [f"receive {k}", *(_word(inbox.get(source)) for source in node.in_neighbours)]
+    arrivals = inbox.arrivals
+    if any(arrival.round != k for arrival in arrivals):
+        index = node.in_neighbours.index
+        items = [f"{index(each.source)}:{each.round}:{_word(each.frame)}" for each in arrivals]
+        words.append(f"arrivals={','.join(items)}")
+    return " ".join(words)
 
 
 def _word(frame: Frame | None) -> str:
     return "-" if frame is None else frame.bits.to01()
 
 
-def frames_text(node: Local, outgoing: Outgoing) -> str:
+def frames_text(node: Local, outgoing: Outgoing, targets: Targets) -> str:
     """The answer to `send`: one word for a broadcast, or else one for each out-link."""
+    if not targets:
+        return "-"
     if not isinstance(outgoing, Mapping):
         return _word(outgoing)
-    words = [_word(outgoing.get(target)) for target in node.out_neighbours]
-    return " ".join(words) if len(set(words)) > 1 else next(iter(words), "-")
+    words = {target: _word(outgoing.get(target)) for target in targets}
+    on_present_links = {words[target] for target in node.out_neighbours}
+    if len(on_present_links) > 1:
+        return " ".join(words.values())
+    return next(iter(on_present_links), "-")
 
 
-def read_frames(node: Local, layout: Layout, answer: str) -> Outgoing:
+def read_frames(targets: Targets, layout: Layout, answer: str) -> Outgoing:
     """The inverse of `frames_text`. Raises `ValueError` with what is wrong."""
     words = answer.split()
     if not words or any(word != "-" and word.strip("01") for word in words):
         raise ValueError("it must be the frame's bits, as in 01, or - for silence")
-    if len(words) not in (1, node.out_degree):
-        raise ValueError(f"it must be one frame, or one for each of {node.out_degree} out-links")
-    for word in (word for word in words if word != "-" and len(word) != layout.bit_count):
+    if len(words) not in (1, len(targets)):
+        raise ValueError(f"it must be one frame, or one for each of {len(targets)} out-links")
+    frames = [_frame(layout, word) for word in words]
+    return frames[0] if len(frames) == 1 else dict(zip(targets, frames, strict=True))
+
+
+def _frame(layout: Layout, word: str) -> Frame | None:
+    if word == "-":
+        return None
+    if len(word) != layout.bit_count:
         raise ValueError(f"that is {len(word):,} bits, and the frame has {layout.bit_count:,}")
-    frames = [
-        None if word == "-" else Frame(layout, bitarray(word, endian="big")) for word in words
-    ]
-    return frames[0] if len(frames) == 1 else dict(zip(node.out_neighbours, frames, strict=True))
+    return Frame(layout, bitarray(word, endian="big"))
 
 
 def state_text(node: Local, state: Mapping[str, Any]) -> str:

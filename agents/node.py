@@ -8,13 +8,12 @@ from typing import Any
 
 from simpy import Event
 
-from agents.erasure_code import BacklogError
 from agents.fast_protocol import frame_maker
 from agents.program import ProgramError
 from agents.protocol import Protocol
 from channels.barrier import RoundBarrier
 from channels.channel import Transmitter
-from channels.errors import ChannelError
+from channels.errors import ChannelError, OverrunError
 
 
 class ProtocolError(Exception):
@@ -62,7 +61,7 @@ def blame(who: str, when: str, error: BaseException) -> ProtocolError:
     """An error that says who failed and when, and at which line of the protocol."""
     if isinstance(error, ChannelError):
         what, place = "broke a rule", ""
-    elif isinstance(error, BacklogError):
+    elif isinstance(error, OverrunError):
         what, place = "gave up", ""
     elif isinstance(error, ProgramError):
         what, place = "failed", ""
@@ -79,7 +78,7 @@ def _place(error: BaseException) -> str:
     """The last line that ran outside the package `channels`, in brackets."""
     calls = traceback.walk_tb(error.__traceback__)
     frame, line = [call for call in calls if call[0].f_globals.get("__package__") != "channels"][-1]
-    if "PACKS_FOR_PROTOCOLS" in frame.f_globals:
+    if "LEFT_OUT_OF_ERRORS" in frame.f_globals:
         return ""
     # A protocol that was sent to a worker has lost its code's file name, but not its module's.
     path = Path(frame.f_globals.get("__file__", "<input>"))

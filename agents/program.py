@@ -22,7 +22,7 @@ _STATE_TOLERANCE = 1e-3
 
 
 class ProgramError(Exception):
-    """A program failed to answer, answered wrongly, or parted from the protocol."""
+    """A program failed to answer, answered wrongly, or differed from the protocol."""
 
 
 class Program(Protocol):
@@ -43,12 +43,13 @@ class Program(Protocol):
     ) -> None:
         self.node, self.parameters, self.frame = model.node, model.parameters, model.frame
         self._name, self._connection, self._model = name, connection, model
+        self._targets = self.node.out_neighbours
         self._model_frames = frame_maker(model) if compares else None
         self._exchange = self._last_report = "", ""
         self.state = ()  # type: ignore[misc]
         if hasattr(model, "estimate"):
             self.estimate, self.hides_estimate = model.estimate, True
-        self._compare(self._report(lines.start_line(self.node, self.parameters)), "at the start")
+        self._compare(self._report(lines.start_line(model)), "at the start")
 
     def _ask(self, line: str, read: Callable[[str], Read]) -> Read:
         self._exchange = line, ""
@@ -63,12 +64,13 @@ class Program(Protocol):
     def _fail(self, what: str) -> NoReturn:
         self._connection.close()  # so that all its standard error has come
         asked, answer = (_cut(line) for line in self._exchange)
-        text = [f"{self._name}: {what}" + "." * ("\n" not in what), f"  simnet wrote: {asked}"]
-        text += [f"  it answered:  {answer}"] if answer else []
-        errors = list(self._connection.errors)[-_ERROR_LINES_SHOWN:]
-        text += (
-            ["  its standard error ends:", *(f"    {_cut(e)}" for e in errors)] if errors else []
-        )
+        if "\n" not in what:
+            what += "."
+        text = [f"{self._name}: {what}", f"  simnet wrote: {asked}"]
+        if answer:
+            text.append(f"  it answered:  {answer}")
+        if errors := list(self._connection.errors)[-_ERROR_LINES_SHOWN:]:
+            text += ["  its standard error ends:", *(f"    {_cut(line)}" for line in errors)]
         raise ProgramError("\n".join(text))
 
     def _report(self, line: str) -> dict[str, Any]:
@@ -77,14 +79,17 @@ class Program(Protocol):
         for name, value in reported.items():
             is_taken = name in ("node", "parameters", "frame") or hasattr(Program, name)
             setattr(self, own := f"{name}_" if is_taken else name, value)
-            self.state += (own,) if own not in self.state else ()  # type: ignore[misc]
+            if own not in self.state:
+                self.state += (own,)  # type: ignore[misc]
         self.hides_estimate &= "estimate" not in self.state
         self._last_report = self._exchange
         return reported
 
     def _compare(self, reported: dict[str, Any], when: str) -> None:
         """A wrong state may take many rounds to show in the frames, so its first round is kept."""
-        for name in self._model.state if self._model_frames and not self.state_difference else ():
+        if self.state_difference or not self._model_frames:
+            return
+        for name in self._model.state:
             pair = [reported.get(name), getattr(self._model, name, None)]
             texts = [lines.state_text(self.node, {name: v}) for v in pair if v is not None]
             if len(texts) < 2 or "ok" in texts:
@@ -98,11 +103,11 @@ class Program(Protocol):
                 return
 
     def send(self, k: int) -> Outgoing:
-        line = lines.send_line(self.node, k)
-        frames = self._ask(line, lambda text: lines.read_frames(self.node, self.frame, text))
+        line = lines.send_line(self.node, k, self._targets)
+        frames = self._ask(line, lambda text: lines.read_frames(self._targets, self.frame, text))
         if self._model_frames:
-            right = lines.frames_text(self.node, self._model_frames(k))
-            if right != (sent := lines.frames_text(self.node, frames)):
+            right = lines.frames_text(self.node, self._model_frames(k), self._targets)
+            if right != (sent := lines.frames_text(self.node, frames, self._targets)):
                 self._fail(self._difference(k, sent, right))
         return frames
 
@@ -113,7 +118,8 @@ class Program(Protocol):
         text += [f"  {line}" for line in why_sent(model, k)]
         text += [f"  the protocol's state: {_cut(lines.state_text(self.node, state))}"]
         text += [f"  its last report:      {_cut(self._last_report[1])}"]
-        text += [f"  the first difference: {self.state_difference}"] * bool(self.state_difference)
+        if self.state_difference:
+            text.append(f"  the first difference: {self.state_difference}")
         return "\n".join(text)
 
     def receive(self, k: int, inbox: Inbox) -> None:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 from agents.erasure_code import Code
 from agents.invariants import Invariant
+from agents.traits import explains_subclasses
 from channels.frame import Frame, Layout
 from channels.inbox import Inbox as Inbox
 from channels.keyed import Stream
@@ -138,6 +139,10 @@ class Protocol(ABC):
         """How an error message names round k."""
         return f"in round {k}"
 
+    def _agreed(self) -> dict[str, Any]:
+        """What it worked out from the run's code, which a program in its place must be told."""
+        return {}
+
     def finish(self) -> None:
         """Say that this node is done. It goes on being run, and the run ends once all have."""
         self._has_called_finish = True
@@ -203,6 +208,8 @@ def has_formulas(node: Protocol) -> bool:
 
 def _explains(protocol: type, explainer: str, steps: set[str]) -> bool:
     """Whether no class has overridden one of these steps since the explainer was written."""
+    if getattr(protocol, explainer) in explains_subclasses:
+        return True
     for base in protocol.__mro__:
         if explainer in vars(base):
             return True

@@ -6,28 +6,59 @@ bit after the 1 tells whether a frame follows.
 """
 
 import copy
+import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
+import numpy as np
 from bitarray.util import ba2int
 
-from agents.coded_links import CodedReceiver, CodedSender, frame_of, why_parities
-from agents.erasure_code import BacklogError, Code
-from agents.fast_protocol import frame_maker
-from agents.protocol import Inbox, Outgoing, Protocol, has_finished, how_updated, why_sent
-from agents.traits import never_silent, takes_a_dictionary
-from channels.errors import ChannelError, DirectionError
-from channels.frame import Frame, Layout
-
-#: This module packs what a protocol returned, after the protocol's own lines have run.
-#: An error raised here is therefore reported without a file and line. See `node.blame`.
-PACKS_FOR_PROTOCOLS = True
+from agents.coded_links import CodedReceiver, CodedSender, code_for, layout_of, why_parities
+from agents.erasure_code import Code
+from agents.layer import Carrier, Delivery, Host, Layer
+from agents.protocol import Outgoing, Protocol
+from agents.traits import never_silent
+from channels.errors import ChannelError
+from channels.frame import Frame, Layout, frame_of
 
 
-def header_bits(protocol: type[Protocol]) -> int:
-    """How many bits go before each of a protocol's frames in the stream."""
-    return 1 if protocol.send in never_silent else 2
+class Reliable(Layer):
+    """The layer that loses no frame, and makes its protocol wait instead."""
+
+    spreads = mends_loss = True
+
+    def __init__(self, scenario: Any, protocols: Sequence[type[Protocol]], below: Carrier) -> None:
+        self.below, self.room = below, None
+        self._data_bits, self._last = scenario.data_bits, scenario.iterations
+        self._codes: dict[int, Code] = {}
+        #: How many bits go before each frame in the stream. All nodes must use the same number.
+        self.header_bits = 1 if all(each.send in never_silent for each in protocols) else 2
+
+    def code(self, bit_count: int) -> Code:
+        """The code for frames of this many bits."""
+        if bit_count not in self._codes:
+            self._codes[bit_count] = code_for(self.below, bit_count, self._data_bits)
+        return self._codes[bit_count]
+
+    def layout(self, carried: Layout) -> Layout:
+        return layout_of(self.code(carried.bit_count))
+
+    def delivery(self, bit_count: int) -> Delivery:
+        below = self.below.delivery(self.code(bit_count).budget)
+        ones = np.ones_like(below.share)
+        return Delivery(ones, below.damaged, ones)
+
+    def least_rounds(self, carried: Layout, iterations: int) -> int:
+        bits = self.header_bits
+        if self.header_bits == 1:  # else it might be silent
+            bits += carried.bit_count
+        data_bits = self.code(carried.bit_count).data_bits
+        return max(iterations, math.ceil(iterations * bits / data_bits))
+
+    def host(self, upper: Protocol, carried: Layout, layout: Layout) -> Host:
+        code = self.code(carried.bit_count)
+        return ReliableHost(upper, carried, code, self.header_bits, self._last)
 
 
 class _Outbox:
@@ -79,87 +110,60 @@ class _Reader:
         self._bits = bits
 
 
-class Reliable(Protocol):
-    """Runs one node of another protocol, at most one iteration in a round, and `last` in all."""
+class ReliableHost(Host):
+    """Runs one node's protocol, at most one iteration in a round, and `last` in all."""
 
-    def __init__(self, hosted: Protocol, layout: Layout, code: Code, last: int | None) -> None:
-        self.hosted, self.node = hosted, hosted.node
-        self._layout, self._code, self._last = layout, code, last
-        self._make_frames, self._header = frame_maker(hosted), header_bits(type(hosted))
+    def __init__(
+        self, upper: Protocol, carried: Layout, code: Code, header_bits: int, last: int | None
+    ) -> None:
+        super().__init__(upper, carried, layout_of(code))
+        self._code, self._header, self._last = code, header_bits, last
         self._receiver = CodedReceiver(code, self.node.label, self.node.in_neighbours)
-        self._readers = {i: _Reader(layout, self._header) for i in self.node.in_neighbours}
+        self._readers = {i: _Reader(carried, header_bits) for i in self.node.in_neighbours}
         # All out-links share one outbox, under None, until the first frame for a single link.
         self._outboxes: dict[str | None, _Outbox] = {None: _Outbox(code)}
-        self._began_in: int | None = None
         self._is_idle = False
-        #: The number of iterations done, which is also the number of the next.
-        self.iteration = 0
-        #: The number of iterations that the hosted node had done when it called `finish`.
-        self.finished_after = 0 if has_finished(hosted) else None
-        #: The hosted node's latest frames.
-        self.sent: Outgoing = None
-        self.heard: dict[str, Frame] = {}
+
+    def copy(self) -> Self:
+        clone = copy.copy(self)
+        clone._receiver = self._receiver.copy()
+        clone._readers = {source: reader.copy() for source, reader in self._readers.items()}
+        return clone
 
     def send(self, k: int) -> Outgoing:
-        if self._began_in is None and self.iteration != self._last:
-            self._began_in = k
-            self._enqueue(self._make_frames(self.iteration))
+        if self.began_in is None and self.iteration != self._last:
+            self._enqueue(self.begin_iteration(k))
         outboxes = self._outboxes
         self._is_idle = not any(outbox.count for outbox in outboxes.values())
         if None in outboxes:
             return outboxes[None].next_frame()
         return {str(target): outbox.next_frame() for target, outbox in outboxes.items()}
 
-    def _enqueue(self, outgoing: Any) -> None:
+    def _enqueue(self, outgoing: Outgoing) -> None:
         targets = self.node.out_neighbours
-        self.sent = dict(outgoing) if isinstance(outgoing, Mapping) else outgoing
-        if not isinstance(outgoing, Mapping):
-            for outbox in self._outboxes.values() if targets else ():
+        if isinstance(outgoing, dict):
+            if shared := self._outboxes.pop(None, None):
+                self._outboxes = {target: shared.copy() for target in targets}
+            for target in targets:
+                self._outboxes[target].put(*self._with_header(outgoing.get(target)))
+        elif targets:
+            for outbox in self._outboxes.values():
                 outbox.put(*self._with_header(outgoing))
-            return
-        for target in (t for t, frame in outgoing.items() if frame and t not in targets):
-            raise DirectionError(
-                f"there is no link {self.node.label} → {target}: {target!r} is not an "
-                "out-neighbour; send only to self.node.out_neighbours"
-            )
-        if shared := self._outboxes.pop(None, None):
-            self._outboxes = {target: shared.copy() for target in targets}
-        for target in targets:
-            self._outboxes[target].put(*self._with_header(outgoing.get(target)))
 
     def _with_header(self, frame: Any) -> tuple[int, int]:
-        if frame is None:
-            return 0b10, 2
-        if type(frame) is not Frame:
+        if frame is not None:
+            header = (1 << self._header) - 1
+            return header << frame.bit_count | ba2int(frame.bits), self._header + frame.bit_count
+        if self._header == 1:
             raise ChannelError(
-                f"a link carries only bits, not a {type(frame).__name__}; "
-                "make a frame with self.frame(...)"
+                "it sent nothing, but its protocol never is silent, so under --reliable no bit "
+                "can say that; send a frame on every link"
             )
-        if frame.layout is not self._layout and repr(frame.layout) != repr(self._layout):
-            raise ChannelError(
-                f"--reliable carries only the frame that the protocol declares, {self._layout}, "
-                f"and this is a {frame.layout}; declare one layout that has every field"
-            )
-        header = (1 << self._header) - 1
-        return header << frame.bit_count | ba2int(frame.bits), self._header + frame.bit_count
+        return 0b10, 2
 
-    @takes_a_dictionary
-    def receive(self, k: int, inbox: Mapping[str, Frame]) -> None:
-        heard = self._listen(self._receiver, self._readers, inbox)
-        if heard is not None:
-            self.heard = heard
-            self.hosted.receive(self.iteration, Inbox.prompt(heard, self.iteration))
-            self.iteration += 1
-            self._began_in = None
-            if self.finished_after is None and has_finished(self.hosted):
-                self.finished_after = self.iteration
-
-    def _listen(
-        self, receiver: CodedReceiver, readers: dict[str, _Reader], inbox: Mapping[str, Frame]
-    ) -> dict[str, Frame] | None:
-        """The frames of the iteration under way, once all have come."""
-        is_whole = self._began_in is not None
-        for reader, released in zip(readers.values(), receiver.decode(inbox), strict=True):
+    def decode(self, k: int, inbox: Mapping[str, Frame]) -> dict[str, Frame] | None:
+        is_whole, readers = self.began_in is not None, self._readers
+        for reader, released in zip(readers.values(), self._receiver.decode(inbox), strict=True):
             reader.take(*released)
             is_whole = is_whole and bool(reader.frames)
         if not is_whole:
@@ -170,35 +174,27 @@ class Reliable(Protocol):
         return f"in round {k} (iteration {self.iteration})"
 
     def shown(self) -> dict[str, Any]:
-        """What debugging tools show beside the hosted node's state."""
         return {"code.iterations": self.iteration, "code.backlog": self._receiver.backlog}
 
-    def explain_send(self, k: int) -> list[str]:
-        if self._began_in == k:
-            what = "its frames, link by link" if isinstance(self.sent, Mapping) else self.sent
-            lines = [
-                f"It begins iteration {self.iteration}, and queues the header "
-                + (f"{'1' * self._header} and then {what}" if self.sent else "10, for silence"),
-                *why_sent(self.hosted, self.iteration),
-            ]
+    def explain_encoding(self, k: int) -> list[str]:
+        if self.began_in == k:
+            what = "its frames, link by link" if isinstance(self.sent, dict) else self.sent
+            queued = f"{'1' * self._header} and then {what}" if self.sent else "10, for silence"
+            line = f"It begins iteration {self.iteration}, and queues the header {queued}"
         elif self._is_idle:
-            lines = ["Its queue is empty, so its data bits are 0"]
+            line = "Its queue is empty, so its data bits are 0"
         else:
-            lines = ["Its data bits are the next in its queue"]
-        return lines + why_parities(self._code, k)
+            line = "Its data bits are the next in its queue"
+        return [line, *why_parities(self._code, k)]
 
-    def explain_receive(self, k: int, inbox: Inbox) -> list[str]:
-        receiver, readers = self._receiver.copy(), {i: r.copy() for i, r in self._readers.items()}
-        try:
-            heard = self._listen(receiver, readers, inbox)
-        except BacklogError as error:
-            return [str(error)]
-        lines, number = receiver.workings(inbox), self.iteration
+    def explain_decoding(
+        self, k: int, inbox: Mapping[str, Frame], heard: Mapping[str, Frame] | None
+    ) -> list[str]:
+        lines, number = self._receiver.workings(inbox), self.iteration
         if heard is not None:
-            frames = "; ".join(f"{i}: {heard.get(i, 'silence')}" for i in readers)
-            own = how_updated(self.hosted, number, Inbox.prompt(heard, number))
-            return [*lines, f"It has every frame of iteration {number}: {frames or 'none'}", *own]
-        if self._began_in is None:
+            frames = "; ".join(f"{i}: {heard.get(i, 'silence')}" for i in self._readers)
+            return [*lines, f"It has every frame of iteration {number}: {frames or 'none'}"]
+        if self.began_in is None:
             return [*lines, "It has done all its iterations"]
-        awaited = ", ".join(source for source, reader in readers.items() if not reader.frames)
+        awaited = ", ".join(i for i, reader in self._readers.items() if not reader.frames)
         return [*lines, f"Iteration {number} waits for {awaited}"]

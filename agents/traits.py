@@ -100,3 +100,5 @@ never_silent = Promise()
 #: For a `receive` that can do with a plain dictionary when no frame is delayed.
 #: A dictionary is quicker to make than an `Inbox`.
 takes_a_dictionary = Promise()
+#: For an `explain_send` or `explain_receive` that stays true whatever a subclass overrides.
+explains_subclasses = Promise()

@@ -1,4 +1,4 @@
-"""The erasure code: a round's time and memory, early and late in a long run."""
+"""The erasure code and the layers: a round's time and memory, early and late in a long run."""
 
 import time
 import tracemalloc
@@ -8,7 +8,11 @@ from simnet.api.running import setup_for
 from simnet.engines.simpy_engine import SimpyEngine
 from simnet.observers.trajectory import EVERY_ROUND_UP_TO
 
-CASES = {"--reliable": {"reliable": True}, "coded-push-sum": {"protocol": "coded-push-sum"}}
+CASES = {
+    "--reliable": {"reliable": True},
+    "coded-push-sum": {"protocol": "coded-push-sum"},
+    "--block": {"protocol": "running-sum", "checksum": 16, "block": 48, "budget": 4},
+}
 STRIDE, STRIDES = 1_000, 5
 
 
@@ -32,6 +36,10 @@ def bytes_kept(engine):
 
 
 def measure():
+    engines = [engine_after(5_000, CASES[name]) for name in ("--block", "--reliable")]
+    turns = [[*map(seconds_for_stride, engines)] for _ in range(STRIDES)]
+    block, reliable = map(min, zip(*turns, strict=True))
+    yield Finding("a round of --block against one of --reliable", block / reliable, "×", at_most=1)
     for name, settings in CASES.items():
         # By round 5,000 the code's memory is full.
         early, late = engine_after(5_000, settings), engine_after(EVERY_ROUND_UP_TO, settings)

@@ -1,4 +1,4 @@
-"""The ways of breaking the medium's rules."""
+"""The ways in which a node and its links can fail each other."""
 
 
 class ChannelError(Exception):
@@ -11,3 +11,7 @@ class BudgetError(ChannelError):
 
 class DirectionError(ChannelError):
     """A link was used backwards, or does not exist."""
+
+
+class OverrunError(Exception):
+    """A link has lost more than its receiver can ever make up for. No node is at fault."""

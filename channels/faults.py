@@ -87,6 +87,11 @@ class Fault(ABC):
         return 1.0
 
     @staticmethod
+    def intact_share(settings: Settings) -> float:
+        """The share of a link's bits that it does not invert, in the long run."""
+        return 1.0
+
+    @staticmethod
     def independence(settings: Settings) -> float:
         """If losses come together, n rounds count for only this share of n independent ones."""
         return 1.0
@@ -203,6 +208,10 @@ class Flips(Fault):
     @staticmethod
     def apply_ahead(rounds: RoundsAhead) -> None:
         rounds.flip_at_random("flip", rounds.column("flip"))
+
+    @staticmethod
+    def intact_share(settings: Settings) -> float:
+        return 1 - float(settings["flip"])
 
 
 @dataclass(slots=True)

@@ -5,11 +5,13 @@ from functools import cached_property, lru_cache, partial
 from typing import TYPE_CHECKING, Any, NoReturn, final
 
 from bitarray import bitarray, frozenbitarray
+from bitarray.util import int2ba
 
 from channels.fields import Field
 
 #: A layout of up to this many bits can make so few frames that all are cached.
 _NARROW = 10
+_WIDEST_NUMBER = 64
 _RESERVED = frozenset({"bits", "bit_count", "fields", "flipped", "layout", "self"})
 
 
@@ -208,6 +210,9 @@ class Frame:
     def __reduce__(self) -> tuple[Any, ...]:
         return Frame, (self.layout, self.bits)
 
+    def __deepcopy__(self, memo: object) -> "Frame":
+        return self
+
     def __repr__(self) -> str:
         return f"Frame({', '.join(f'{name}={value!r}' for name, value in self._fields.items())})"
 
@@ -219,3 +224,27 @@ class Frame:
 # `_new` makes an empty frame, and `_fill` gives it all its attributes, past `__setattr__`. Python
 # reads attributes much faster from a dictionary given whole than from one filled in place.
 _new, _fill = object.__new__, vars(Frame)["__dict__"].__set__
+
+
+@lru_cache(1024)
+def frame_of(layout: Layout, number: int) -> Frame:
+    """The frame whose bits are those of a whole number, with its highest bit first."""
+    return Frame(layout, int2ba(number, layout.bit_count, endian="big"))
+
+
+def plain_layout(**widths: int) -> Layout:
+    """A layout of fields that are only strings of bits. One too wide for a number is an array."""
+    kinds: dict[str, Any] = {}
+    for name, width in widths.items():
+        if width > _WIDEST_NUMBER:
+            kinds[name] = (1, width)
+        elif width:
+            kinds[name] = width
+    return Layout(**kinds)
+
+
+def extended(layout: Layout, name: str, width: int) -> Layout:
+    """The layout with a further field at its end. If the name is taken, it gains an underscore."""
+    while name in layout.widths:
+        name += "_"
+    return Layout(**layout._kinds, **{name: width})

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
+from channels.wording import counted as counted
 from simnet.keywords import for_this_caller
 
 _MOST_COORDINATES = 4
@@ -43,11 +44,6 @@ def some(labels: Sequence[object], most: int = 6) -> str:
 
 def shortened(text: str, most: int = 60) -> str:
     return text if len(text) <= most else text[: most - 1] + "…"
-
-
-def counted(number: int, noun: str) -> str:
-    """A number with its noun, as in "1 node" or "2,000 nodes"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def printable(text: str) -> str:

@@ -28,6 +28,12 @@ def _as_span(delay: Any) -> Any:
     return delay if isinstance(delay, list | tuple) else (delay, delay)
 
 
+def _a_crc_width(width: int) -> int:
+    if width not in (0, 4, 8, 16, 32):
+        raise ValueError("give 4, 8, 16 or 32 bits, or 0 for none")
+    return width
+
+
 def _as_character(separator: str) -> str:
     separator = {"space": " ", "tab": "\t", "\\t": "\t"}.get(separator.lower(), separator)
     if len(separator) != 1 or separator in '"\r\n':
@@ -44,6 +50,7 @@ Timeout = Annotated[Real, Field(gt=0, le=1e6)]
 Rate = Annotated[Real, Field(ge=1e-12)]
 Count = Annotated[int, BeforeValidator(_not_a_truth_value), Field(ge=0, lt=2**63)]
 PositiveCount = Annotated[Count, Field(ge=1)]
+ChecksumWidth = Annotated[Count, AfterValidator(_a_crc_width)]
 Label = Annotated[str, BeforeValidator(str)]
 Separator = Annotated[str, AfterValidator(_as_character)]
 Span = Annotated[tuple[Count, Count], AfterValidator(_in_order)]

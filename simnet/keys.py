@@ -70,7 +70,7 @@ def _group(title: str, **common: Any) -> Any:
 # The groups, in the order in which `--help` and the reference show them.
 GROUPS = (
     "Start here",
-    "Lossy links, and the erasure code",
+    "Lossy links, and layers that mend them",
     "Other faults",
     "Timing and changing links",
     "Repairing and placing a network",
@@ -211,7 +211,7 @@ class Keys:
         None, "R", "How many bits of the budget are data. The rest are parity.",
         unset="to suit the loss")
     iterations: types.Count | None = _lossy(
-        None, "K", "Stop a reliable run after this many of the protocol's own rounds.")
+        None, "K", "Under reliable or block, stop after this many of the protocol's own rounds.")
     rate: types.Rate | None = _timing(
         None, "BPS", "How many bits a link carries in a second.", unset="unlimited",
         per_link=True, loops="all")
@@ -293,6 +293,13 @@ class Keys:
     separator: types.Separator | None = _reading(
         None, "CHAR", "What separates a table's columns: a character, space or tab.",
         unset="the one that fits best", takes_words=True)
+
+    checksum: types.ChecksumWidth = _lossy(
+        0, "BITS", "Add a CRC of 4, 8, 16 or 32 bits. A frame that fails it counts as lost.",
+        "Its bits count in the budget. 0 means none.", page="lossy-links.md#flipped-bits")
+    block: types.Count = _lossy(
+        0, "N", "Spread each frame over N rounds, and fill the rest of the budget with parities.",
+        "0 means none.", page="lossy-links.md#wide-frames-on-narrow-links")
 # fmt: on
 
 

@@ -39,7 +39,7 @@ def import_graph(statements_of):
 
 
 def package_of(module):
-    """A floor of simnet, or else a top-level package."""
+    """A package of simnet, or else a top-level package."""
     return ".".join(module.split(".")[: 2 if module.startswith("simnet.") else 1])
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from agents.traits import declarer_of, reads_every_arrival, traits_of
-from channels.faults import FAULTS
 from simnet.analysis.balanced_weights import (
     MOST_ROUNDS,
     RELIABLE_RATIO,
@@ -11,10 +10,11 @@ from simnet.analysis.balanced_weights import (
     least_rounds,
 )
 from simnet.analysis.code_limits import code_limits
+from simnet.analysis.remedies import cures_for_flips, cures_for_loss, other_protocol
 from simnet.analysis.shared_draws import advice_on_draws
 from simnet.network.network import Floats
 from simnet.observers.outcome import Outcome
-from simnet.scenario.link_settings import faults_in, scripted_spans
+from simnet.scenario.link_settings import faults_in, flips_in, scripted_spans
 from simnet.scenario.model import Scenario, changes_in, delays_in, keys_in_use
 from simnet.scenario.protocols import BUILT_IN, parameter_names, recommended
 from simnet.scenario.resolved import Setup
@@ -24,29 +24,15 @@ _CHEAP_LINKS = 200_000
 NEGLIGIBLE = 1e-12
 #: Measured: with α(0)·degree above this, the first rounds throw estimates far out of the range.
 _LARGEST_FIRST_STEP = 16
+#: A run that is expected to lose fewer frames than this counts as losing none.
+_NEGLIGIBLE_LOSSES = 0.01
+#: Layers that pass up less than this share of a link's frames get a warning.
+_FEW_FRAMES = 0.02
 
 
 def rounds_text(rounds: int) -> str:
     """A count in full, or as in 3e12 if it is huge."""
     return f"{rounds:,}" if rounds < 10**9 else f"{rounds:.0e}".replace("e+", "e")
-
-
-def other_protocol(setup: Setup) -> str:
-    """The option for a protocol that finds the average on any graph, over this setup's links."""
-    scenario = setup.scenario
-    if changes_in(scenario):
-        return recommended(under="loss" if faults_in(scenario) else "schedule")
-    return recommended(has_code=bool(faults_in(scenario)) and not scenario.reliable)
-
-
-def _cures_for_loss(setup: Setup) -> str:
-    only_balances = traits_of(setup.protocol).only_balances
-    survivor = recommended(only_balances=only_balances, under="loss")
-    if changes_in(setup.scenario):
-        return f"{survivor} survives lost frames."
-    if not only_balances and setup.size is None:
-        survivor = f"{recommended(has_code=True)} (few bits) or {survivor}"
-    return f"--reliable gives its lossless result, later; {survivor} survives lost frames."
 
 
 def _tune_or(setup: Setup, other: str) -> str:
@@ -72,7 +58,7 @@ def weight_advice(setup: Setup, weights: Floats | None) -> list[str]:
         ]
     ratio, parameters = float(weights.max()), setup.parameters
     needed = least_rounds(ratio, parameters.hold, parameters.balance_bits)
-    steps, unit = setup.horizon, "iterations" if setup.scenario.reliable else "rounds"
+    steps, unit = setup.horizon, "iterations" if setup.stack.spreads else "rounds"
     if needed <= steps or steps == 0:
         return []
     if ratio > steps and needed == MOST_ROUNDS and traits.runs_algorithm_2:
@@ -115,40 +101,22 @@ def estimate_advice(setup: Setup) -> dict[str, str]:
 
 def protocol_advice(setup: Setup) -> list[str]:
     """Warnings about what the protocol needs of its links and graph, and does not get."""
-    name, network, advice = setup.protocol_name, setup.network, []
-    traits, has_declared = traits_of(setup.protocol), declarer_of(setup.protocol) is setup.protocol
-    faults = faults_in(setup.scenario)
-    flips = [key for key in faults if any(kind.flips and key in kind.keys for kind in FAULTS)]
+    name, network, traits = setup.protocol_name, setup.network, traits_of(setup.protocol)
+    advice = []
     if limits := code_limits(setup):
         advice += limits.advice
-    if setup.code:
-        advice += [
-            f"The erasure code mends lost frames, not inverted bits; with {', '.join(flips)} "
-            "expect a wrong result, since one such bit can spoil all that follow."
-        ] * bool(flips)
-    elif flips and name in BUILT_IN:
-        advice.append(
-            f"{name} assumes that no bit is inverted; with {', '.join(flips)} expect a wrong "
-            "result. No built-in protocol survives that."
-        )
-    elif faults and has_declared and "loss" not in traits.tolerates:
-        advice.append(
-            f"{name} assumes that every frame arrives intact; with {', '.join(faults)} expect a "
-            f"wrong result. {_cures_for_loss(setup)}"
-        )
-    elif name in BUILT_IN and _has_dead_link(setup.scenario):
-        advice.append(
-            f"{name} needs each link to work now and then, and here one never does; expect a "
-            "wrong result. Take that link out of the graph."
-        )
+    advice += _on_faults(setup) + setup.stack.warnings()
     advice += _on_changing_links(setup)
-    advice += [] if name in BUILT_IN else advice_on_draws(name, setup.protocol)
+    if name not in BUILT_IN:
+        advice += advice_on_draws(name, setup.protocol)
     scenario, starts = setup.scenario, [first for first, _ in scripted_spans(setup.scenario)]
     if max(starts, default=-1) >= scenario.rounds:
         advice.append(
             f"A fault is set for round {max(starts)}, which the run never reaches; raise --rounds."
         )
-    if {"burst_end", "burst_loss"} & keys_in_use(scenario) and "burst_start" not in faults:
+    if {"burst_end", "burst_loss"} & keys_in_use(scenario) and "burst_start" not in faults_in(
+        scenario
+    ):
         advice.append("No burst of loss ever begins; set --burst-start.")
     if traits.if_degrees_differ and (network.in_degrees != network.out_degrees).any():
         advice.append(
@@ -156,6 +124,45 @@ def protocol_advice(setup: Setup) -> list[str]:
             f"here some do not. Use --protocol {traits.if_degrees_differ}."
         )
     return advice
+
+
+def _on_faults(setup: Setup) -> list[str]:
+    """A warning if the protocol will get frames that are damaged, or will lack some."""
+    name, scenario, stack = setup.protocol_name, setup.scenario, setup.stack
+    faults, flips = faults_in(scenario), flips_in(scenario)
+    has_declared = declarer_of(setup.protocol) is setup.protocol
+    if flips and not stack.rejects and (stack.layers or stack.mends_loss or name in BUILT_IN):
+        problem = f"{name} assumes that no bit is inverted"
+        if stack.mends_loss:
+            problem = "The code mends lost frames, not inverted bits"
+        return [
+            f"{problem}; with {', '.join(flips)} expect a wrong result. {cures_for_flips(setup)}"
+        ]
+    if stack.mends_loss or not faults:
+        return []
+    share = np.ones(1)
+    if stack.layers and setup.network.link_count:
+        share = stack.top.delivery(stack.layouts[0].bit_count).share
+    losses = (1 - share.mean()) * stack.frames_in(scenario.rounds)
+    if stack.layers and losses < _NEGLIGIBLE_LOSSES and not scripted_spans(scenario):
+        return []
+    if has_declared and "loss" not in traits_of(setup.protocol).tolerates:
+        return [
+            f"{name} assumes that every frame arrives intact; with {', '.join(faults)} expect a "
+            f"wrong result. {cures_for_loss(setup)}"
+        ]
+    if name in BUILT_IN and _has_dead_link(scenario):
+        return [
+            f"{name} needs each link to work now and then, and here one never does; expect a "
+            "wrong result. Take that link out of the graph."
+        ]
+    if share.min() < _FEW_FRAMES:
+        return [
+            f"On the weakest link, only a share {share.min():.1g} of the protocol's frames get "
+            "through its layers, so expect a slow or wrong result. Lengthen any --block, or send "
+            "narrow frames with --reliable."
+        ]
+    return []
 
 
 def _on_changing_links(setup: Setup) -> list[str]:
@@ -167,10 +174,12 @@ def _on_changing_links(setup: Setup) -> list[str]:
     unmet = [key for key in changes_in(scenario) if kinds.get(key, key) not in traits.tolerates]
     if unmet == ["delay"] and "fixed delay" in traits.tolerates:
         # Under a fixed delay, a link's frames still arrive one at a time and in order.
+        if not delay_varies:
+            return []
         return [
             f"{name} needs each link's frames in order; with a delay that varies, the result may "
             f"be wrong. Give a fixed delay, or use {for_delay}."
-        ] * delay_varies
+        ]
     if unmet and declarer_of(setup.protocol):
         remedy = (
             f"{for_delay} withstands delay"
@@ -221,10 +230,10 @@ def advice_for_run(setup: Setup, *, heeds_rounds: bool = True) -> list[str]:
                 advice += weight_advice(setup, weights)
         advice += estimate_advice(setup).values()
     warnings = [f"Warning: {text}" for text in advice + protocol_advice(setup)]
-    limits = code_limits(setup)
+    limits, notes = code_limits(setup), setup.stack.notes()
     if limits is None or limits.advice or limits.delivery == 1:
-        return _on_spare_budget(setup) + warnings
-    return [f"{limits} The least budget that serves is {limits.least_budget}.", *warnings]
+        return _on_spare_budget(setup) + notes + warnings
+    return [f"{limits} The least budget that serves is {limits.least_budget}.", *notes, *warnings]
 
 
 def verdict_on(setup: Setup, outcome: Outcome) -> list[str]:
@@ -233,8 +242,9 @@ def verdict_on(setup: Setup, outcome: Outcome) -> list[str]:
         first, last = outcome.trajectory.metrics[name][[0, -1]]
         if np.isnan(first) and np.isnan(last):
             return [f"Warning: {name} is NaN at the start and at the end, so it judged nothing."]
-        text = f"Warning: {name} ended at {last:.3g}, up from {first:.3g} at the start."
-        return [text] * bool(np.isfinite(first) and not last <= max(first, NEGLIGIBLE))
+        if not np.isfinite(first) or last <= max(first, NEGLIGIBLE):
+            return []
+        return [f"Warning: {name} ended at {last:.3g}, up from {first:.3g} at the start."]
     first, last = outcome.trajectory.mse[[0, -1]]
     rounding = np.sum(np.square(1e-14 * setup.target))
     if outcome.estimates is None or last <= first or last <= rounding:
@@ -253,7 +263,7 @@ def remedy_for_growing_error(setup: Setup) -> str:
     if not declarer_of(setup.protocol) or setup.roles or setup.is_in_pieces:
         return " If that is not its aim, name a metric of your own as --criterion."
     if traits.if_error_grows:
-        return f" {traits.if_error_grows(setup.parameters, setup.code)}"
+        return f" {traits.if_error_grows(setup.parameters, setup.stack.code)}"
     is_disturbed = faults_in(setup.scenario) or changes_in(setup.scenario)
     if not (traits.is_tunable and traits.runs_algorithm_2) or setup.is_tuned or is_disturbed:
         return ""

@@ -3,18 +3,19 @@
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
-from itertools import islice, product
+from itertools import product
+from typing import Any
 
 import numpy as np
 
+from agents.coded_links import default_data_bits, layout_of
 from agents.erasure_code import LARGEST_BUDGET, Code
-from agents.reliable import header_bits
+from agents.layer import Carrier
+from channels.errors import OverrunError
 from simnet.errors import counted
 from simnet.network.network import Floats
 from simnet.network.repairs import largest_component
 from simnet.observers.outcome import Outcome
-from simnet.scenario.coding import default_data_bits
-from simnet.scenario.link_settings import delivered_shares, independence, link_settings
 from simnet.scenario.resolved import Setup
 
 #: A link serves if a backlog outlasts the memory with a chance below about e to minus this.
@@ -23,7 +24,7 @@ _SAFE_EXPONENT = 12
 
 @dataclass
 class CodeLimits:
-    """How the erasure code fares on the weakest link. B is the budget, and R the data bits."""
+    """How the erasure code fares on the weakest link. It sends B bits, of which R are data."""
 
     budget: int
     data_bits: int
@@ -33,7 +34,7 @@ class CodeLimits:
     delivery: float
     #: Whether B·q exceeds R on every link, or nothing is lost.
     keeps_up: bool
-    #: The least budget that leaves every link a safe margin, if any does.
+    #: The least budget that leaves every link a safe margin, if any does. It counts any checksum.
     least_budget: int | None
     #: The least `min_strength` that does so at this budget, if one is needed and any does.
     min_strength: float | None = None
@@ -49,75 +50,81 @@ class CodeLimits:
         )
 
 
-class _Links:
-    """The share of frames that each link delivers, and whether that is enough for a code."""
+def _serves(below: Carrier, code: Code) -> np.ndarray:
+    """For each link, whether it delivers enough frames for this code, with a safe margin.
 
-    def __init__(self, setup: Setup, budget: int) -> None:
-        self._scenario = setup.scenario
-        self._settings = settings = link_settings(setup.scenario, setup.network, budget)
-        self._independence = independence(settings)
-        self._is_timed = setup.scenario.deadline is not None and any(s["rate"] for s in settings)
-        self._shares = delivered_shares(settings, setup.scenario.deadline, budget)
+    The risk is that too few arrive in the rounds that the code's memory lasts. It is estimated by
+    Chernoff's bound.
+    """
+    delivery = below.delivery(code.budget)
+    q, needed = delivery.share, code.data_bits / code.budget
+    with np.errstate(all="ignore"):
+        rate = needed * np.log(needed / q) + (1 - needed) * np.log((1 - needed) / (1 - q))
+    rounds = code.memory / code.data_bits * delivery.independence
+    return np.asarray((q == 1) | ((q > needed) & (rate * rounds >= _SAFE_EXPONENT)))
 
-    def shares(self, budget: int) -> Floats:
-        if self._is_timed:
-            return delivered_shares(self._settings, self._scenario.deadline, budget)
-        return self._shares
 
-    def serve(self, code: Code) -> np.ndarray:
-        """For each link, whether it delivers enough frames for this code, with a safe margin.
-
-        The risk is that too few arrive in the rounds that the code's memory lasts. It is
-        estimated by Chernoff's bound.
-        """
-        q, needed = self.shares(code.budget), code.data_bits / code.budget
-        with np.errstate(all="ignore"):
-            rate = needed * np.log(needed / q) + (1 - needed) * np.log((1 - needed) / (1 - q))
-        rounds = code.memory / code.data_bits * self._independence
-        return np.asarray((q == 1) | ((q > needed) & (rate * rounds >= _SAFE_EXPONENT)))
-
-    def least_budget(self) -> int | None:
-        given = self._scenario.data_bits
-        for budget in range(max(2, (given or 0) + 1), LARGEST_BUDGET + 1):
-            data_bits = given or default_data_bits(budget, float(self.shares(budget).min()))
-            if self.serve(Code(budget, data_bits)).all():
-                return budget
-        return None
+def _least_budget(below: Carrier, given_data_bits: int | None) -> int | None:
+    for width in range(max(2, (given_data_bits or 0) + 1), LARGEST_BUDGET + 1):
+        share = float(below.delivery(width).share.min())
+        code = Code(width, given_data_bits or default_data_bits(width, share))
+        if _serves(below, code).all():
+            return below.on_link(layout_of(code)).bit_count
+    return None
 
 
 def code_limits(setup: Setup) -> CodeLimits | None:
     """How the setup's erasure code will fare. It is None if there is no code, or no link."""
-    code, network = setup.code, setup.network
-    if code is None or not network.link_count:
+    code, below, network = setup.stack.code, setup.stack.below_code, setup.network
+    if code is None or below is None or not network.link_count:
         return None
-    links = _Links(setup, code.budget)
-    shares, serve = links.shares(code.budget), links.serve(code)
+    shares, serve = below.delivery(code.budget).share, _serves(below, code)
     weakest = int(np.lexsort((shares, serve))[0])
     keeps_up = bool(((shares == 1) | (code.budget * shares > code.data_bits + 1e-9)).all())
     limits = CodeLimits(
         *(code.budget, code.data_bits, code.memory, network.links[weakest]),
-        *(float(shares[weakest]), keeps_up, links.least_budget()),
+        *(float(shares[weakest]), keeps_up, _least_budget(below, setup.scenario.data_bits)),
     )
-    if not serve.all():
-        limits.min_strength, cure = _stronger_links(setup, serve)
-        cures = [f"--budget {limits.least_budget}"] * bool(limits.least_budget)
-        fewer = (
-            n for n in range(code.data_bits - 1, 0, -1) if links.serve(Code(code.budget, n)).all()
-        )
-        cures += [f"--data-bits {n}" for n in islice(fewer, 1)] + cure
-        fate = (
-            "keeps up, but a run of losses may make its backlog"
-            if keeps_up
-            else "falls behind, and its backlog will"
-        )
-        limits.advice.append(
-            f"{limits} On {counted(int((~serve).sum()), 'link')} the code {fate} pass its memory "
-            "and stop the run. "
-            + (f"Use {', or '.join(cures)}." if cures else "No budget serves; drop such links.")
-        )
-    else:
+    if serve.all():
         limits.advice += _on_outages(setup, code, shares)
+        return limits
+    cures = []
+    if limits.least_budget:
+        cures.append(f"--budget {limits.least_budget}")
+    for fewer in range(code.data_bits - 1, 0, -1):
+        if _serves(below, Code(code.budget, fewer)).all():
+            cures.append(f"--data-bits {fewer}")
+            break
+    limits.min_strength, stronger = _stronger_links(setup, serve)
+    cures += stronger
+    fate = "falls behind, and its backlog will"
+    if keeps_up:
+        fate = "keeps up, but a run of losses may make its backlog"
+    remedy = f"Use {', or '.join(cures)}." if cures else "No budget serves; drop such links."
+    limits.advice.append(
+        f"{limits} On {counted(int((~serve).sum()), 'link')} the code {fate} pass its memory "
+        f"and stop the run. {remedy}"
+    )
     return limits
+
+
+def limit_rows(code: dict[str, Any]) -> list[tuple[str, str]]:
+    """A forecast's `code` as rows of a table."""
+    budget, data_bits, share = code["budget"], code["data_bits"], code["delivery"]
+    verdict = "yes" if code["keeps_up"] else "no"
+    return [
+        ("erasure code", f"B = {budget} bits a frame, of which R = {data_bits} for data"),
+        ("weakest link", f"{' → '.join(code['weakest_link'])}, which delivers q = {share:.3g}"),
+        ("keeps up", f"{verdict}: B·q = {budget * share:.3g}, against R = {data_bits}"),
+        ("least budget", str(code["least_budget"] or "none serves")),
+    ]
+
+
+def add_remedies(failure: Exception, setup: Setup) -> None:
+    """If the code gave up, add to the error what would have let it keep up."""
+    if isinstance(failure.__cause__, OverrunError) and (limits := code_limits(setup)):
+        for text in limits.advice:
+            failure.add_note(f"Warning: {text}")
 
 
 def _stronger_links(setup: Setup, serve: np.ndarray) -> tuple[float | None, list[str]]:
@@ -132,8 +139,10 @@ def _stronger_links(setup: Setup, serve: np.ndarray) -> tuple[float | None, list
     _, inside = largest_component(network.with_links(kept))
     if inside.all():
         return least, [f"--min-strength {least:g}"]
+    if inside.sum() < 2:
+        return least, []
     left = f"which keeps {inside.sum():,} of the {counted(len(inside), 'node')}"
-    return least, [f"--min-strength {least:g} --largest-component, {left}"] * bool(inside.sum() > 1)
+    return least, [f"--min-strength {least:g} --largest-component, {left}"]
 
 
 def _on_outages(setup: Setup, code: Code, shares: Floats) -> list[str]:
@@ -146,7 +155,8 @@ def _on_outages(setup: Setup, code: Code, shares: Floats) -> list[str]:
     for outage in scenario.outage:
         spans[outage.source, outage.target].append(outage.rounds)
     for silence, ends in product(scenario.silence, links):
-        spans[ends] += [silence.rounds] * (ends[0] == silence.node)
+        if ends[0] == silence.node:
+            spans[ends].append(silence.rounds)
     for ends, share in zip(links, shares.tolist(), strict=True):
         spare, began, down_to, caught_up = code.budget * share - code.data_bits, 0, 0, -1.0
         for first, last in sorted(
@@ -166,39 +176,44 @@ def _on_outages(setup: Setup, code: Code, shares: Floats) -> list[str]:
 
 
 def too_few_rounds(setup: Setup) -> list[str]:
-    """A warning if the iterations asked for cannot fit in the rounds, even with no loss.
-
-    An iteration takes at least one round, and at least the rounds that its bits need.
-    """
-    code, wanted, rounds = setup.code, setup.scenario.iterations, setup.scenario.rounds
-    if code is None or wanted is None:
+    """A warning if the iterations asked for cannot fit in the rounds, even with no loss."""
+    wanted, rounds = setup.scenario.iterations, setup.scenario.rounds
+    if wanted is None:
         return []
-    header = header_bits(setup.protocol)
-    bits = header + setup.own_layout.bit_count * (header == 1)  # else it might be silent
-    least = max(wanted, math.ceil(wanted * bits / code.data_bits) * bool(setup.network.link_count))
-    text = f"{counted(wanted, 'iteration')} take at least {least:,} rounds, and more under loss"
-    return [f"{text}; raise --rounds from {rounds:,}."] * (least > rounds)
+    least = setup.stack.least_rounds(wanted) if setup.network.link_count else wanted
+    if least <= rounds:
+        return []
+    text = f"{counted(wanted, 'iteration')} take at least {least:,} rounds"
+    if setup.stack.mends_loss:
+        text += ", and more under loss"
+    return [f"{text}; raise --rounds from {rounds:,}."]
 
 
 def notes_on_ending(setup: Setup, outcome: Outcome, stop: str) -> list[str]:
     """What the code had left undone when the run ended."""
     least, most, wanted = outcome.iterations, outcome.most_iterations, setup.scenario.iterations
-    if setup.code and outcome.backlogs and stop == "rounds":
+    if (code := setup.stack.code) and outcome.backlogs and stop == "rounds":
         link, bits = max(outcome.backlogs.items(), key=lambda pair: pair[1])
+        if bits <= max(100, 20 * code.usual_backlog):
+            return []
         return [
             f"Warning: link {' → '.join(link)} ended {bits:,} bits behind, so the estimates lack "
             "the mass that it still owes; raise --rounds."
-        ] * (bits > max(100, 20 * setup.code.usual_backlog))
+        ]
     if least is None or least == wanted or stop == "error":
         return []
     if wanted is not None and stop == "rounds":
-        return [
-            f"Warning: the rounds ran out after {least:,} of {counted(wanted, 'iteration')}, so "
-            "this is not yet the lossless result; raise --rounds."
-        ]
+        text = f"Warning: the rounds ran out after {least:,} of {counted(wanted, 'iteration')}"
+        if code:
+            text += ", so this is not yet the lossless result"
+        return [f"{text}; raise --rounds."]
+    if not code:  # the nodes keep in step
+        return []
     done = f"{least:,} to {most:,}" if most != least else f"{least:,}"
-    cure = f" --iterations {least} stops them together, with the bits of that many lossless rounds."
-    return [
-        f"The nodes have done {done} iterations, and may be partway through the next."
-        + cure * (least > 0 and not setup.is_tuned)  # tuning would pick other parameters
-    ]
+    text = f"The nodes have done {done} iterations, and may be partway through the next."
+    if least > 0 and not setup.is_tuned:  # tuning would pick other parameters
+        text += (
+            f" --iterations {least} stops them together, with the bits of that many lossless "
+            "rounds."
+        )
+    return [text]

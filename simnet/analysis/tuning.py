@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from agents.traits import traits_of
-from simnet.analysis.advice import other_protocol
 from simnet.analysis.balanced_weights import balanced_weights
+from simnet.analysis.remedies import other_protocol
 from simnet.engines.cohort import IMBALANCE, MSE
 from simnet.errors import InputError
 from simnet.network.network import Floats

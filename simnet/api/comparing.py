@@ -102,7 +102,7 @@ def compare(
             its `parameters`, and `tune`, applies to the protocols that have it.
         protocols: A list of names or classes. To compare variants of one protocol, give a mapping
             from labels to pairs, as in {"3 bits": ("consensus", {"value_bits": 3})}. Beside
-            parameters, a variant may set `reliable`, `budget`, `data_bits` and `iterations`.
+            parameters, a variant may set `budget`, `iterations` and the keys of any layer.
         stay: Run all the rounds, to find the one from which the error stays below the tolerance. If
             it is false, a trial stops as soon as it gets below.
         out: A folder for the tables and the plot. If it is not empty, pass `overwrite` too.

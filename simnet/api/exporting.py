@@ -39,13 +39,10 @@ def export(record: RecordPath, out: Path, node: str | None, overwrite: bool, **c
     refuse_to_replace(files_behind(run.scenario), [out])
     refuse_existing_file(out, overwrite)
     rounds, log = run.outcome.rounds, record_folder(record) / LOG
-    if (run.scenario.programs or run.scenario.devices) and (node is not None or not log.exists()):
-        raise InputError(
-            f"{record} has programs or devices as nodes, and export replays only Python. For test "
-            "vectors, run the scenario without them; for frames, run it with --log"
-        )
     if node is not None:
-        exchange = exchange_of(replay_setup(record, **code), node, rounds)
+        exchange = exchange_of(
+            replay_setup(record, **code), node, rounds, failed=run.stop == "error"
+        )
         with whole_file(out) as file:
             file.writelines(f"{line}\t{answer}\n".encode() for line, answer in exchange)
         return f"It has what node {node} is told and answers in {counted(rounds, 'round')}."
@@ -72,9 +69,10 @@ def _logged(log: Path, run: FinishedRun) -> Iterator[Entry]:
 
 def _replayed(setup: Setup, rounds: int) -> Iterator[Entry]:
     """The frames just as a log would give them."""
-    engine, frames = SimpyEngine(setup), list[Transit]()
-    engine.medium.taps.append(frames.extend)
-    for _ in range(rounds):
-        engine.advance(1)
-        yield from orjson.loads(orjson.dumps([*map(entry_of, frames)]))
-        frames.clear()
+    frames: list[Transit] = []
+    with SimpyEngine(setup) as engine:
+        engine.medium.taps.append(frames.extend)
+        for _ in range(rounds):
+            engine.advance(1)
+            yield from orjson.loads(orjson.dumps([*map(entry_of, frames)]))
+            frames.clear()

@@ -55,7 +55,7 @@ class Result:
         - "rounds": it ran all its rounds.
         - "tolerance": the error fell below the scenario's `tolerance`.
         - "finished": every node called `finish`.
-        - "iterations": under `reliable`, every node did the scenario's `iterations`.
+        - "iterations": every node did the scenario's `iterations`.
         - "interrupted": Ctrl-C or SIGTERM stopped it.
         - "error": a protocol or one of your functions failed. The notes say how.
         """
@@ -105,7 +105,7 @@ class Result:
 
     @property
     def iterations(self) -> int | None:
-        """Under `reliable`, the fewest iterations that any node has done. Otherwise None."""
+        """The fewest iterations that any node has done, or None if each round is an iteration."""
         return self._run.outcome.iterations
 
     @property

@@ -7,21 +7,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from agents.erasure_code import BacklogError
 from agents.node import ProtocolError
-from agents.program import Program
 from simnet import disk
 from simnet.analysis.advice import advice_for_run, verdict_on
-from simnet.analysis.code_limits import code_limits, notes_on_ending
+from simnet.analysis.code_limits import add_remedies, notes_on_ending
 from simnet.analysis.forecast import Forecast, forecast_for
 from simnet.analysis.tuning import tuned
 from simnet.api.result import Result, publish_record
 from simnet.engines.cohort_engine import CohortEngine
 from simnet.engines.driving import Engine, Progress, drive
 from simnet.engines.fast_engine import choose_engine, fast_engine, refuse_if
+from simnet.engines.nodes import notes_on_programs
 from simnet.engines.simpy_engine import SimpyEngine
 from simnet.engines.watched_engine import WatchedEngine
-from simnet.errors import InputError, some
+from simnet.errors import InputError
 from simnet.interrupts import Interruption, Terminated, deferred_interrupt
 from simnet.observers.finished_run import FinishedRun
 from simnet.output_folder import locked, refuse_occupied, refuse_to_replace
@@ -131,13 +130,12 @@ def run(
             finished.notes.append(f"The run stopped: {failure}")
         if isinstance(engine, SimpyEngine) and engine.connections:
             finished.notes.extend(_end_programs(engine, output.place if output else None))
-            finished.notes.extend(_notes_on_programs(engine, check and not failure))
+            checked_rounds = engine.round if check and not failure else None
+            finished.notes.extend(notes_on_programs(engine.nodes, checked_rounds))
         if output:
             publish_record(finished, output)
     if failure:
-        if isinstance(failure.__cause__, BacklogError) and (limits := code_limits(setup)):
-            for text in limits.advice:
-                failure.add_note(f"Warning: {text}")
+        add_remedies(failure, setup)
         raise failure
     if interruption.termination:
         raise _TerminatedRun(Result(finished)).by(interruption.termination)
@@ -191,26 +189,6 @@ def _end_programs(engine: SimpyEngine, folder: Path | None) -> list[str]:
         disk.write_bytes(folder / files.ERRORS, "".join(lines).encode())
     where = f"it is in the record's {files.ERRORS}" if folder else "--out would keep it"
     return [f"The programs wrote to standard error; {where}."] if lines else []
-
-
-def _notes_on_programs(engine: SimpyEngine, passed_check: bool) -> list[str]:
-    """What `--check` found, and which of the programs' estimates cannot be trusted."""
-    programs = {i: node for i, node in engine.nodes.items() if isinstance(node, Program)}
-    notes = [f"Each program sent the protocol's own frames, in all {engine.round:,} rounds."]
-    notes += [
-        f"Warning: node {label} sent the right frames, but {program.state_difference}."
-        for label, program in programs.items()
-        if program.state_difference
-    ][:1]
-    notes *= passed_check
-    if hiding := [i for i, program in programs.items() if program.hides_estimate]:
-        notes.append(f"No estimate was reported at node {some(hiding)}, so there is no MSE.")
-    elif old := [i for i, p in programs.items() if p.estimate_age and "estimate" in p.state]:
-        notes.append(
-            f"Warning: node {some(old)} reported no estimate in the last round, so the figures "
-            "use an older one. Answer each `receive` with the estimate."
-        )
-    return notes
 
 
 def _drive(

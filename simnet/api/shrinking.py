@@ -17,8 +17,12 @@ from simnet.errors import InputError, counted
 from simnet.output_folder import refuse_occupied, refuse_to_replace
 from simnet.records.folder import RECORD, SCENARIO, RecordPath, record_folder
 from simnet.records.reading import read_summary
+from simnet.scenario.features import refuse_unless_taken
 from simnet.scenario.files import options_for, outside_code_in, read_scenario
 from simnet.scenario.model import changes_in
+
+#: A record's note of an error that a run without `check` would have had too.
+_NODE_ERROR = re.compile(r"The run stopped: (a )?node (?!.*: it sent .* where \w+ sends )")
 
 
 @dataclass
@@ -56,6 +60,8 @@ def shrink(
     *,
     protocol: Any = None,
     roles: Any = None,
+    programs: Any = None,
+    devices: Any = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Reduction:
@@ -63,20 +69,19 @@ def shrink(
 
     It writes a record, with a log, whose only faults are `drop` and `corrupt` entries. That run
     breaks the same invariant as the original, or raises the same type of exception at the same
-    line. Without any one of its entries, it would not.
+    line, or has a program fail in the same way. Without any one of its entries, it would not.
 
     Args:
         record: The folder of a run in which a node raised or an invariant was broken. It needs
             no log, and need not have been run with `check`.
         out: The folder in which to write the small record.
         protocol: The protocol to replay with. A record of your own protocol needs it.
-        roles: As for `run`. A record that has your own must be given them again.
+        roles, programs, devices: As for `run`. A record that has your own must be given them again.
         overwrite: Allow an `out` that is not empty. Only simnet's own files in it are replaced.
         progress: A function that is called now and then with the faults ruled out and the faults
             in all.
 
-    Raises `InputError` if the record cannot be read, if its run does not fail, or if it has
-    `programs` or `devices`.
+    Raises `InputError` if the record cannot be read, or if its run does not fail.
 
     >>> lossy = simnet.run("paper", rounds=50, loss=0.2, out="lossy")
     >>> small = simnet.shrink("lossy", "small")
@@ -86,17 +91,14 @@ def shrink(
     folder, small = record_folder(record), Path(out)
     refuse_occupied(small, overwrite, RECORD)
     refuse_to_replace(RECORD.files_in(folder), RECORD.files_in(small))
-    if (stored := read_scenario(folder / SCENARIO)).programs or stored.devices:
-        raise InputError(
-            f"{record} has {'programs' if stored.programs else 'devices'} as nodes, and shrink "
-            'replays only Python. See "Cut a failure down" in docs/programs.md'
-        )
-    setup, summary = replay_setup(record, protocol, roles=roles), read_summary(folder)
+    setup = replay_setup(record, protocol, roles=roles, programs=programs, devices=devices)
+    refuse_unless_taken("shrink", setup.scenario, setup.protocol)
+    summary = read_summary(folder)
     rounds, check = setup.scenario.rounds, True
     if summary:
         rounds = min(rounds, summary["rounds"] + (summary["stop"] == "error"))
         # If a node's error stopped the run, that is its failure, whichever invariants broke before.
-        check = not any(re.match("The run stopped: (a )?node ", note) for note in summary["notes"])
+        check = not any(_NODE_ERROR.match(note) for note in summary["notes"])
     search = FaultSearch(check, progress)
     original = search.failure_of(setup, rounds)
     if original is None:

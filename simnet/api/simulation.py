@@ -19,6 +19,7 @@ from simnet.engines.watched_engine import WatchedEngine
 from simnet.errors import InputError
 from simnet.observers.finished_run import FinishedRun
 from simnet.observers.state_json import state_json
+from simnet.scenario.features import layers_in
 
 
 class Simulation:
@@ -109,14 +110,15 @@ class Simulation:
     def proof_counter(self) -> ProofCounter:
         """Return the counter U(k) of the paper's proof for the state now, as a `ProofCounter`.
 
-        Raises `InputError` under `reliable`, and for any protocol but `balance`, `consensus` and
-        their subclasses.
+        Raises `InputError` if iterations are not rounds, and for any protocol but `balance`,
+        `consensus` and their subclasses.
         """
         setup, network = self._setup, self._setup.network
         if not traits_of(setup.protocol).runs_algorithm_1:
             raise InputError(f"{setup.protocol_name} has no U(k); use balance or consensus")
-        if setup.scenario.reliable:
-            raise InputError("U(k) needs all nodes in one iteration; leave --reliable out")
+        for row, layer in zip(layers_in(setup.scenario), setup.stack.layers, strict=True):
+            if layer.spreads:
+                raise InputError(f"U(k) needs an iteration in each round; leave --{row.name} out")
         degrees = dict(zip(network.labels, network.out_degrees.tolist(), strict=True))
         counter = proof_counter(
             self._engine.states, degrees, gamma(self.round, setup.parameters.hold)

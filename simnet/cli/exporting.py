@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from simnet.cli.debugging import Protocol
-from simnet.cli.options import Overwrite, Record, Roles, by_node
+from simnet.cli.options import Devices, Overwrite, Programs, Record, Roles, by_node
 from simnet.cli.output import say
 
 
@@ -25,12 +25,19 @@ def export(
     ] = None,
     protocol: Protocol = None,
     roles: Roles = None,
+    programs: Programs = None,
+    devices: Devices = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a record's frames, weighted graph or test vectors for other tools."""
     from simnet.api import exporting
 
     about = exporting.export(
-        record, out, node, overwrite, protocol=protocol, **by_node(roles=roles)
+        record,
+        out,
+        node,
+        overwrite,
+        protocol=protocol,
+        **by_node(roles=roles, programs=programs, devices=devices),
     )
     say(f"Wrote {out}. {about}")

@@ -32,7 +32,7 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON alone on standard
 _OPTION_TYPES = {
     r"tuple\[types.Real": tuple[float, float],
     "bool": bool,
-    "Count": int,
+    "Count|Width": int,
     "Real|Positive|Probability|Seconds|Timeout|Rate": float,
 }
 

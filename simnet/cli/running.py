@@ -71,6 +71,8 @@ def run(
 @with_scenario_options
 def check(source: Source = None, json: Json = False, **settings: Any) -> None:
     """Say beforehand whether the paper's algorithm can work here, and what to use if not."""
+    from simnet.analysis.code_limits import limit_rows
+
     forecast = simnet.check(source, **settings)
     print_notes(forecast.notes)
     if json:
@@ -87,7 +89,9 @@ def check(source: Source = None, json: Json = False, **settings: Any) -> None:
     for name, suits in (("range", forecast.range_suits), ("α", forecast.alpha_suits)):
         if suits is not None:
             rows.append((name, "suits" if suits else "does not suit"))
-    print_table(None, rows + (_code_rows(forecast.code) if forecast.code else []))
+    if forecast.code:
+        rows += limit_rows(forecast.code)
+    print_table(None, rows)
     say("")
     for line in forecast.advice:
         say(line, "yellow")
@@ -114,18 +118,6 @@ def _weight_rows(forecast: "simnet.Forecast") -> list[tuple[str, str]]:
         ("balanced weights", some([f"{node}: {weight:.3g}" for node, weight in heaviest])),
         ("their ratio" if forecast.code else "their ratio R", figure(forecast.ratio)),
         ("rounds to balance", rounds),
-    ]
-
-
-def _code_rows(code: dict[str, Any]) -> list[tuple[str, str]]:
-    """The rows of a forecast that are about the erasure code."""
-    budget, data_bits, share = code["budget"], code["data_bits"], code["delivery"]
-    verdict = "yes" if code["keeps_up"] else "no"
-    return [
-        ("erasure code", f"B = {budget} bits a frame, of which R = {data_bits} for data"),
-        ("weakest link", f"{' → '.join(code['weakest_link'])}, which delivers q = {share:.3g}"),
-        ("keeps up", f"{verdict}: B·q = {budget * share:.3g}, against R = {data_bits}"),
-        ("least budget", str(code["least_budget"] or "none serves")),
     ]
 
 

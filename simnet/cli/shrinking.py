@@ -7,7 +7,7 @@ import typer
 
 import simnet
 from simnet.cli.debugging import Protocol
-from simnet.cli.options import Json, Overwrite, Record, Roles, by_node
+from simnet.cli.options import Devices, Json, Overwrite, Programs, Record, Roles, by_node
 from simnet.cli.output import print_notes, print_report, progress_bar, say
 from simnet.errors import counted
 
@@ -19,6 +19,8 @@ def shrink(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Write the small record here.")],
     protocol: Protocol = None,
     roles: Roles = None,
+    programs: Programs = None,
+    devices: Devices = None,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
@@ -30,7 +32,7 @@ def shrink(
             protocol=protocol,
             overwrite=overwrite,
             progress=progress,
-            **by_node(roles=roles),
+            **by_node(roles=roles, programs=programs, devices=devices),
         )
     print_notes([*found.notes, f"The record is in {out}. The search took {found.runs:,} runs."])
     if json:

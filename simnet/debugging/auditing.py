@@ -17,10 +17,10 @@ from simnet.debugging.judges import EXACT
 from simnet.errors import InputError, counted, some
 from simnet.inputs.captures import EVERYONE, Capture, read_capture
 from simnet.records.folder import LOG
+from simnet.scenario.features import refuse_unless_taken
 from simnet.scenario.files import scenario_from
-from simnet.scenario.model import changes_in, keys_in_use
+from simnet.scenario.model import keys_in_use
 from simnet.scenario.resolved import Setup
-from simnet.scenario.roles import ROLE_KEYS
 from simnet.scenario.setup import resolve
 
 _LINK_FAULTS = set("loss loss_from_strength burst_start outage silence drop flip corrupt".split())
@@ -75,7 +75,8 @@ def audit(
     """Judge whether real devices followed a protocol, from a capture of their frames.
 
     It judges `balance`, `consensus`, and any protocol that draws no random numbers. The devices
-    may use random numbers of their own, and 32-bit arithmetic. Returns an `Audit`.
+    may use random numbers of their own, and 32-bit arithmetic. If the scenario has layers, the
+    capture holds the frames on the links, and the layers are judged too. Returns an `Audit`.
 
     Args:
         capture: A table or JSON lines with `round`, `source`, `target` and `bits`. A row with no
@@ -117,7 +118,9 @@ def audit(
         again = CaptureReplay(setup, rows, first)
         again.run()
         workings = again.workings
-    elif not counts or (not replay.active and max(replay.given_up.values())[0] == 0):
+    elif not counts.keys() - {"undecoded"} or (
+        not replay.active and max(replay.given_up.values())[0] == 0
+    ):
         raise InputError(f"{path} shows too little to judge any node. {' '.join(unjudged)}")
     states = {
         label: replay.active[i].state() if i in replay.active else None
@@ -141,23 +144,9 @@ def audit(
 def _setup_for(source: Any, settings: dict[str, Any]) -> Setup:
     # The programs that a scenario names are the very nodes to be judged, and are not run.
     scenario = scenario_from(source, {"programs": {}, "devices": {}} | settings)
-    for key in (key for key in ROLE_KEYS if getattr(scenario, key)):
-        raise InputError(
-            f"audit holds every node to one protocol and runs no program, so it cannot take "
-            f"`{key}`; leave that out"
-        )
-    for key in changes_in(scenario):
-        raise InputError(
-            f"audit judges only fixed links with no delay, so it cannot take `{key}`; to check a "
-            "simulated run, use `simnet verify`"
-        )
-    setup = tuned(resolve(scenario, connected=False))
-    if setup.code:
-        raise InputError(
-            f"audit cannot judge {setup.protocol_name} under the erasure code, as with `reliable`; "
-            "to check a simulated run, use `simnet verify`"
-        )
-    return setup
+    setup = resolve(scenario, connected=False)
+    refuse_unless_taken("audit", scenario, setup.protocol)
+    return tuned(setup)
 
 
 def _is_own_log(path: Path) -> bool:
@@ -205,10 +194,18 @@ def _unjudged(replay: CaptureReplay, counts: Counter[str]) -> list[str]:
         for (k, reason), labels in alike.items()
     ]
     if replay.unseen:
-        why = " Links corrupt frames, so only a row with no target shows it." * replay.links_corrupt
+        why = ""
+        if replay.links_corrupt:
+            why = " Links corrupt frames, so only a row with no target shows it."
         sentences.append(
             f"{counted(replay.unseen.total(), 'frame')} of {_nodes(list(replay.unseen))}: the "
             f"capture does not show what was sent.{why}"
+        )
+    if counts["undecoded"]:
+        labels = [judge.node.node.label for judge in replay.judges if judge.counts["undecoded"]]
+        sentences.append(
+            f"{counted(counts['undecoded'], 'frame')} of {_nodes(labels)}: the capture ends, or "
+            "has a gap, before they can be decoded."
         )
     if counts["doubtful"]:
         labels = [judge.node.node.label for judge in replay.judges if judge.counts["doubtful"]]
@@ -220,7 +217,7 @@ def _unjudged(replay: CaptureReplay, counts: Counter[str]) -> list[str]:
 
 
 def _nodes(labels: list[str]) -> str:
-    return f"node{'s' * (len(labels) > 1)} {some(labels)}"
+    return f"{'nodes' if labels[1:] else 'node'} {some(labels)}"
 
 
 def _caveats(setup: Setup, rows: Capture, replay: CaptureReplay) -> list[str]:

@@ -6,24 +6,24 @@ judged no further, and the reason is kept.
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
-from bitarray.util import int2ba
 from numpy.typing import NDArray
 
 from agents.balance import Balance
 from agents.consensus import Consensus
-from agents.node import blame
-from agents.protocol import Inbox, Outgoing
-from channels.frame import Frame
+from agents.node import ProtocolError, blame
+from agents.protocol import Inbox, Local, Outgoing
+from channels.errors import OverrunError
+from channels.frame import Frame, frame_of
 from simnet.debugging.judges import ConsensusJudge, DrawError, Judge, NoDraws, frame_text
-from simnet.engines.simpy_engine import locals_of
+from simnet.debugging.layered_judge import LayeredJudge, SentFrames
+from simnet.engines.nodes import Launcher, locals_of
 from simnet.errors import InputError
 from simnet.inputs.captures import ARRIVED, EVERYONE, SENT, Capture
 from simnet.scenario.model import keys_in_use
@@ -72,14 +72,16 @@ class CaptureReplay:
             self._ins[i].append(j)
             outs[j].append(labels[i])
         ins = (tuple(labels[j] for j in sources) for sources in self._ins)
-        self.judges: list[Judge] = []
-        for local in locals_of(setup, zip(ins, map(tuple, outs), strict=True)):
-            try:
-                node = setup.protocol(replace(local, random=NoDraws(0)), setup.parameters)
-            except Exception as error:
-                raise self._failure(local.label, "before round 0", error) from error
-            is_random = type(node) is Consensus
-            self.judges.append(ConsensusJudge(node, len(labels)) if is_random else Judge(node))  # type: ignore[arg-type]
+        copies_differ = capture.follows_same() & ~capture.follows_same(capture.contents)
+        #: If so, what arrived is no evidence of what was sent.
+        self.links_corrupt = bool(keys_in_use(setup.scenario) & {"flip", "corrupt"}) or (
+            setup.protocol in (Balance, Consensus) and bool(copies_differ.any())
+        )
+        nodes = [*locals_of(setup, zip(ins, map(tuple, outs), strict=True))]
+        self.judges = [*map(self._judge_of, nodes)]
+        if setup.stack.layers:
+            sent = SentFrames(setup, nodes, self._sent_in_each_round())
+            self.judges = [LayeredJudge(setup, judge, sent) for judge in self.judges]
 
         #: The judges whose node's state is still known, by index.
         self.active = dict(enumerate(self.judges))
@@ -94,21 +96,55 @@ class CaptureReplay:
         self.workings: list[str] = []
 
         self.has_arrivals = bool(capture.targets.max() != EVERYONE)
-        copies_differ = capture.follows_same() & ~capture.follows_same(capture.contents)
-        #: If so, what arrived is no evidence of what was sent.
-        self.links_corrupt = bool(keys_in_use(setup.scenario) & {"flip", "corrupt"}) or (
-            setup.protocol in (Balance, Consensus) and bool(copies_differ.any())
-        )
         #: Each source and target that any row has.
         self._ends_seen = set(map(itemgetter(1, 2), capture.rows()))
         self._gaps = self._first_gaps()
-        self._frame_of = lru_cache(1 << 10)(self._unpacked)
 
-    def _unpacked(self, content: bytes) -> Frame:
-        layout = self._setup.layout
-        return Frame(layout, int2ba(int.from_bytes(content), layout.bit_count, "big"))
+    def _judge_of(self, local: Local) -> Judge:
+        try:
+            node = Launcher(self._setup).start(replace(local, random=NoDraws(0)))
+        except ProtocolError as error:
+            raise self._failure(local.label, "before round 0", error.__cause__ or error) from None
+        if type(node) is Consensus:
+            return ConsensusJudge(node, len(self._labels))
+        return Judge(node)
 
-    def _failure(self, label: str, when: str, error: Exception) -> Exception:
+    def _each_round(self) -> Iterator[tuple[int, Frames, Frames]]:
+        """Every round's number, what was sent in it, and what arrived."""
+        layout, k = self._setup.layout, 0
+        for number, rows in groupby(self._capture.rows(), itemgetter(0)):
+            for empty in range(k, number):
+                yield empty, {}, {}
+            sent: Frames = {}
+            arrived: Frames = {}
+            for _, source, target, kind, line, content in rows:
+                entry = frame_of(layout, int.from_bytes(content)), line
+                if kind & SENT:
+                    sent.setdefault(source, {})[target] = entry
+                if kind & ARRIVED:
+                    arrived.setdefault(source, {})[target] = entry
+            yield number, sent, arrived
+            k = number + 1
+
+    def _evidence(self, i: int, sent: Frames, arrived: Frames) -> dict[int, tuple[Frame, int]]:
+        """By target, the rows that show what node i sent."""
+        if i in sent or self.links_corrupt:
+            return sent.get(i, {})
+        return arrived.get(i, {})
+
+    def _sent_in_each_round(self) -> Iterator[dict[tuple[str, str], Frame]]:
+        """By link, the frames that the capture shows to have been sent."""
+        network = self._setup.network
+        ends = list(zip(network.sources.tolist(), network.targets.tolist(), strict=True))
+        for _, sent, arrived in self._each_round():
+            frames = {}
+            for link, (j, i) in zip(network.links, ends, strict=True):
+                rows = self._evidence(j, sent, arrived)
+                if row := rows.get(i) or rows.get(EVERYONE):
+                    frames[link] = row[0]
+            yield frames
+
+    def _failure(self, label: str, when: str, error: BaseException) -> Exception:
         if isinstance(error, DrawError):
             return InputError(
                 f"{self._setup.protocol_name} draws random numbers, and audit knows the chances "
@@ -144,38 +180,27 @@ class CaptureReplay:
 
     def run(self, progress: Callable[[int, int], object] | None = None) -> None:
         """Go through the rounds, until the capture ends or no node can be judged."""
-        k, rounds = 0, self._shown.round + 1 if self._shown else self.rounds
-        for number, rows in groupby(self._capture.rows(), itemgetter(0)):
-            if number >= rounds or not self.active:
+        rounds = self._shown.round + 1 if self._shown else self.rounds
+        for k, sent, arrived in self._each_round():
+            if k >= rounds or not self.active:
                 return
-            for empty in range(k, number):
-                self._round(empty, ())
-            self._round(number, rows)
-            k = number + 1
+            self._round(k, sent, arrived)
             if progress:
-                progress(k, rounds)
+                progress(k + 1, rounds)
 
-    def _round(self, k: int, rows: Iterable[tuple[int, int, int, int, int, bytes]]) -> None:
-        sent: Frames = {}
-        arrived: Frames = {}
-        for _, source, target, kind, line, content in rows:
-            entry = self._frame_of(content), line
-            if kind & SENT:
-                sent.setdefault(source, {})[target] = entry
-            if kind & ARRIVED:
-                arrived.setdefault(source, {})[target] = entry
+    def _round(self, k: int, sent: Frames, arrived: Frames) -> None:
         due: dict[int, Outgoing] = {}
         shown = self._shown and self._shown.round - k <= 1 and self._shown.node
         try:
             for i, judge in list(self.active.items()):
                 due[i] = judge.send(k)
-                seen = sent.get(i) or (None if self.links_corrupt else arrived.get(i))
+                seen = self._evidence(i, sent, arrived)
                 if seen:
                     self._check(k, i, due[i], seen)
                 elif due[i] and judge.node.node.out_neighbours:
                     self.unseen[self._labels[i]] += 1
                 if self._labels[i] == shown:
-                    frames = dict.fromkeys(frame_text(frame) for frame, _ in (seen or {}).values())
+                    frames = dict.fromkeys(frame_text(frame) for frame, _ in seen.values())
                     self._show(k, f"sent {', '.join(frames) or 'no row'}", judge.explain_send(k))
             for i, judge in list(self.active.items()):
                 inbox = self._inbox(k, i, due, sent, arrived)
@@ -184,7 +209,11 @@ class CaptureReplay:
                 if self._labels[i] == shown:
                     heard = ", ".join(f"{frame_text(f)} from {j}" for j, f in inbox.items())
                     self._show(k, f"heard {heard or 'nothing'}", judge.explain_receive(k, inbox))
-                judge.receive(k, inbox)
+                try:
+                    judge.receive(k, inbox)
+                except OverrunError:
+                    self.given_up[self._labels[i]] = k, "it lost more than its code can mend"
+                    del self.active[i]
         except Exception as error:
             raise self._failure(self._labels[i], f"in round {k}", error) from error
 

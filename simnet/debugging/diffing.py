@@ -16,6 +16,7 @@ from simnet.inputs.exact import damaged
 from simnet.observers.finished_run import FinishedRun
 from simnet.records.folder import CHECKSUMS, RecordPath, record_folder
 from simnet.records.reading import read_record, read_summary
+from simnet.scenario.features import layers_in
 from simnet.scenario.model import FREE_KEYS
 
 
@@ -28,8 +29,8 @@ class Difference:
 
     Attributes:
         settings: For each scenario key that differs, the pair of its values.
-        unlike: Which of the "graphs", "values", "data" and "numbers of rounds" differ. Under
-            `reliable`, the last is "numbers of iterations".
+        unlike: Which of the "graphs", "values", "data" and "numbers of rounds" differ. If
+            iterations are not rounds, the last is "numbers of iterations".
         first: The first frame that differs, as a pair of what `read_log` gives for each record. One
             of the pair is None if that record lacks the frame. `first` is None if no frame differs.
         details: Sentences that say how those two frames differ, with every digit.
@@ -124,9 +125,12 @@ def diff(first: RecordPath, second: RecordPath) -> Difference:
     ({'loss': (0.0, 0.2)}, ['delivered', 'lost'])
     """
     found = Difference()
-    summaries = [read_summary(record_folder(record)) for record in (first, second)]
-    if sum("data_bits" in summary for summary in summaries if summary) == 1 and all(summaries):
-        found.notes.append("Only one record has the erasure code, so no frames were compared.")
+    if all(read_summary(record_folder(record)) for record in (first, second)) and (
+        _framing(first) != _framing(second)
+    ):
+        found.notes.append(
+            "The records differ in their code or their layers, so no frames were compared."
+        )
         _compare_results(found, first, second)
         return found
     records, logs = (first, second), [_Log(record, found.notes) for record in (first, second)]
@@ -149,6 +153,13 @@ def diff(first: RecordPath, second: RecordPath) -> Difference:
     if all(log.summary for log in logs):
         _compare_results(found, first, second)
     return found
+
+
+def _framing(record: RecordPath) -> tuple[object, ...]:
+    """What two runs must share for their frames on the links to be of one kind."""
+    run = read_record(record)
+    layers = [row for row in layers_in(run.scenario) if row.layer and not row.layer.mends_loss]
+    return bool(run.sizes), [row.name for row in layers]
 
 
 def _compare_frames(
@@ -214,7 +225,7 @@ def _compare_results(found: Difference, *records: RecordPath) -> None:
     if _differ(ours.data, theirs.data):
         found.unlike.append("data")
     if _steps(ours) != _steps(theirs):
-        is_hosted = ours.scenario.reliable or theirs.scenario.reliable
+        is_hosted = {ours.outcome.iterations, theirs.outcome.iterations} != {None}
         found.unlike.append(f"numbers of {'iterations' if is_hosted else 'rounds'}")
     else:
         before, after = (run.by_node(run.outcome.estimates) for run in (ours, theirs))

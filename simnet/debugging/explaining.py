@@ -71,7 +71,7 @@ def _asking(engine: WatchedEngine, labels: Collection[str]) -> Iterator[dict[str
 
     def ask(_: list[Transit]) -> None:
         for label in labels:
-            node = engine.hosts.get(label) or engine.nodes[label]
+            node = engine.stacks[label].outermost
             try:
                 inbox = engine.receivers[label].peek()
                 workings[label] = why_sent(node, k), how_updated(node, k, inbox)
@@ -187,7 +187,7 @@ class Explanation:
 
     def __str__(self) -> str:
         parts = ("\n  ".join([title, *lines]) for title, lines in self.sections().items())
-        return "\n".join([f"Node {self.node}, round {self.round}", *parts])
+        return "\n".join([f"NodeStack {self.node}, round {self.round}", *parts])
 
 
 def explain(

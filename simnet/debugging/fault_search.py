@@ -10,7 +10,6 @@ import traceback
 from dataclasses import dataclass, replace
 from typing import Any
 
-from agents.coded_push_sum import CodedParameters
 from agents.node import ProtocolError
 from channels.faults import FAULTS
 from channels.medium import Transit
@@ -86,17 +85,18 @@ def _scripted(setup: Setup, harms: list[Harm], rounds: int) -> Setup:
             entries["corrupt"].append(entry | {"bit": harm.bit})
     scenario = _without(setup.scenario, _FAULT_KEYS).replace(rounds=rounds, **entries)
     # What was chosen to suit the loss must be spelled out, or it would be chosen anew for none.
-    if setup.code:
-        scenario = scenario.replace(data_bits=setup.code.data_bits)
-        if isinstance(setup.parameters, CodedParameters):
-            gain = {"gain": setup.parameters.gain_under(setup.code)}
-            scenario = scenario.replace(parameters=gain)
-            setup = replace(setup, parameters=replace(setup.parameters, **gain))
+    scenario = scenario.replace(**setup.stack.sizes)
+    if chosen := setup.stack.chosen_parameters(setup.parameters):
+        scenario = scenario.replace(parameters=chosen)
+        setup = replace(setup, parameters=replace(setup.parameters, **chosen))
     return setup.with_scenario(scenario)
 
 
 class FaultSearch:
-    """One search. `check` says whether a broken invariant is a failure, or only an exception."""
+    """One search. Without `check`, only an exception is a failure.
+
+    With it, so is a broken invariant, or a program's frame that is not the protocol's.
+    """
 
     def __init__(self, check: bool, progress: Progress | None) -> None:
         self.runs = 0
@@ -106,7 +106,13 @@ class FaultSearch:
     def failure_of(self, setup: Setup, rounds: int) -> Failure | None:
         """Run up to this many rounds, and return the first failure."""
         self.runs += 1
-        engine, harms, link = WatchedEngine(setup), list[Harm](), None
+        # With a program there are no invariants, so the engine's own check is just of its frames.
+        has_programs = bool(setup.scenario.programs or setup.scenario.devices)
+        with WatchedEngine(setup, check=self._check and has_programs) as engine:
+            return self._first_failure(engine, rounds)
+
+    def _first_failure(self, engine: WatchedEngine, rounds: int) -> Failure | None:
+        setup, harms, link = engine.setup, list[Harm](), None
         engine.medium.taps.append(
             lambda frames: harms.extend(h for f in frames if f.cause for h in _harms_to(f))
         )

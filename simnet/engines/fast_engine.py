@@ -16,7 +16,7 @@ from simnet.engines.cohort_engine import CohortEngine
 from simnet.errors import InputError
 from simnet.keys import KEYS, option_of
 from simnet.notices import announce
-from simnet.scenario.coding import is_coded
+from simnet.scenario.features import layers_in
 from simnet.scenario.model import delays_in, keys_in_use
 from simnet.scenario.resolved import Setup
 
@@ -40,8 +40,8 @@ class EngineChoice(NamedTuple):
 def obstacle(setup: Setup) -> str | None:
     """What keeps this setup from the fast engine, if anything does."""
     protocol, scenario = compiled_form_of(setup.protocol), setup.scenario
-    if is_coded(scenario, setup.protocol):
-        return f"the erasure code of {'--reliable' if scenario.reliable else setup.protocol_name}"
+    if layers := layers_in(scenario):
+        return f"--{option_of(layers[0].name)}"
     if not issubclass(protocol, FastProtocol):
         reason = f"{setup.protocol_name}, which is not a simnet.FastProtocol"
         if (parent := declarer_of(protocol)) and compiled_form_of(parent) is not parent:

@@ -76,18 +76,31 @@ class WatchedEngine(SimpyEngine):
         self.frames: list[Transit] = []
         self.states = self._states()
         self.medium.taps.append(self._keep_frames)
-        self._ledger = Ledger(setup, self.hosts, self.states) if self.hosts else None
+        #: Under delay a frame is heard in a later round, so invariants get it as it is on the link.
+        self._has_ledger = bool(setup.stack.layers) and "delay" not in changes_in(setup.scenario)
+        self._ledger = self._new_ledger()
         self._iteration: Round | None = None
+
+    def _new_ledger(self) -> Ledger | None:
+        if not self._has_ledger:
+            return None
+        hosts = {label: node.hosts[0] for label, node in self.stacks.items()}
+        is_between_iterations = all(host.began_in is None for host in hosts.values())
+        if not is_between_iterations or len({host.iteration for host in hosts.values()}) > 1:
+            return None
+        return Ledger(self.setup, hosts, self.states)
 
     def _keep_frames(self, transits: list[Transit]) -> None:
         self.frames = transits
 
     def state_of(self, label: str) -> dict[str, Any]:
         state = state_of(self.nodes[label])
-        return state | self.hosts[label].shown() if self.hosts else state
+        for host in self.stacks[label].hosts:
+            state |= host.shown()
+        return state
 
     def _states(self) -> dict[str, dict[str, Any]]:
-        return {label: self.state_of(label) for label in self.nodes}
+        return {label: self.state_of(label) for label in self.stacks}
 
     def _in_flight(self) -> list[Transit]:
         return [transit for due in self.medium.waiting.values() for transit in due]
@@ -100,9 +113,11 @@ class WatchedEngine(SimpyEngine):
         self.states = self._states()
         constants = self.setup.parameters, self.setup.range
         step = Round(k, before, self.states, self.frames, *constants, (waiting, self._in_flight()))
-        self._iteration = (
-            self._ledger.after_round(self.states, self.env.now) if self._ledger else None
-        )
+        self._iteration = None
+        if self._ledger:
+            self._iteration = self._ledger.after_round(step, self.env.now)
+        else:  # rounds were skipped, and it can begin again only between two iterations
+            self._ledger = self._new_ledger()
         if self._check and (violation := self.violation_in(step)):
             raise ProtocolError(str(violation))
         return step
@@ -115,7 +130,6 @@ class WatchedEngine(SimpyEngine):
 
     def skip_to(self, k: int, progress: Callable[[int, int], None] | None = None) -> None:
         """Go to the start of round k without watching, which is quicker."""
-        self._ledger = None  # it would miss the iterations of the rounds skipped
         taps, self.medium.taps = self.medium.taps, []
         while self.round < k:
             self._barrier.run_round()
@@ -123,13 +137,14 @@ class WatchedEngine(SimpyEngine):
             if progress and (self.round == k or not self.round & 15):
                 progress(self.round, k)
         self.medium.taps, self.states = taps, self._states()
+        self._ledger = self._new_ledger()
 
     def violation_in(self, step: Round) -> Violation | None:
         """The first invariant that the latest round breaks, if any.
 
-        Under `reliable`, the invariants are tested on whole iterations instead of rounds.
+        Under a layer, the invariants are tested on whole iterations of the protocol.
         """
-        checked = self._iteration if self.hosts else step
+        checked = self._iteration if self._has_ledger else step
         if checked is None:
             return None
         for rule, invariant in self._invariants.items():
@@ -137,21 +152,27 @@ class WatchedEngine(SimpyEngine):
                 detail = invariant(checked)
             except Exception as error:
                 raise blame(f'the invariant "{rule}"', f"in round {step.number}", error) from error
-            if detail and self.setup.code:
-                return self._under_code(Violation(step.number, rule, str(detail)), checked)
-            if detail:
-                return _with_culprit(Violation(step.number, rule, str(detail)), step, self.setup)
+            if not detail:
+                continue
+            violation = Violation(step.number, rule, str(detail))
+            if self.setup.stack.spreads or self.setup.stack.mends_loss:
+                return self._with_cause(violation, checked)
+            return _with_culprit(violation, checked, self.setup)
         return None
 
-    def _under_code(self, violation: Violation, checked: Round) -> Violation:
-        """The code mends lost frames, so of all faults only a flipped bit can be to blame."""
-        when = f"in iteration {checked.number}, " if self.hosts else ""
-        flips = self.medium.mishaps["corrupted"]
-        cause = (
-            f"{counted(flips, 'frame')} so far had flipped bits, which the code cannot mend"
-            if flips
-            else "No bit has been flipped, so the links are not at fault"
-        )
+    def _with_cause(self, violation: Violation, checked: Round) -> Violation:
+        """Where a frame's bits take many rounds, no one frame on a link can be blamed."""
+        stack = self.setup.stack
+        when = f"in iteration {checked.number}, " if stack.spreads else ""
+        lost = [f"{f.source} → {f.target}" for f in checked.frames if f.fate == "lost"]
+        if lost and not stack.mends_loss:
+            cause = f"That iteration lost its frame on {some(lost)}"
+        elif flips := self.medium.mishaps["undetected" if stack.rejects else "corrupted"]:
+            cause = f"{counted(flips, 'frame')} so far had flipped bits, which the code cannot mend"
+        elif stack.rejects:
+            cause = "No flipped bit has passed the checksum, so the links are not at fault"
+        else:
+            cause = "No bit has been flipped, so the links are not at fault"
         return replace(violation, detail=f"{when}{violation.detail}. {cause}")
 
 

@@ -8,6 +8,7 @@ from typing import Any
 from simnet.key_types import Challenge
 from simnet.keys import KEYS
 from simnet.live.drafts import links_of, nodes_of, restricted, values_of
+from simnet.scenario.features import switched_off
 from simnet.scenario.model import Scenario
 from simnet.scenario.protocols import find_protocol, make_parameters, parameter_names
 from simnet.scenario.setup import resolve
@@ -38,7 +39,7 @@ def changes_between(first: Scenario, edited: Scenario) -> Counter[str]:
     changes += _parameters_changed(first, edited)
     compared = {"values", "protocol", "parameters", *_FAULTS, *_HARMLESS}
     compared |= {"range"} if _range_of(first) == _range_of(edited) else set()
-    compared |= {"iterations", "data_bits"} if first.reliable > edited.reliable else set()
+    compared |= switched_off(first, dict(edited)).keys()
     for key, kind in _FAULTS.items():
         changes[kind] = len({*getattr(edited, key)} - {*getattr(first, key)})
     # What is left to compare is what both say of the nodes and links that they share.

@@ -11,8 +11,9 @@ import numpy as np
 from simnet.analysis.tuning import tuned
 from simnet.engines.simpy_engine import SimpyEngine
 from simnet.errors import InputError
-from simnet.keys import KEYS, option_of
+from simnet.keys import KEYS
 from simnet.records.writing import scenario_text
+from simnet.scenario.features import refuse_unless_taken
 from simnet.scenario.files import options_for, outside_code_in
 from simnet.scenario.model import Scenario, given_budget
 from simnet.scenario.protocols import find_protocol
@@ -31,18 +32,9 @@ Ends = tuple[str, str]
 
 def draft_of(scenario: Scenario) -> Scenario:
     """The same run, with all that was read or drawn for it written out."""
-    for key in (key for key in ("schedule", "programs", "devices") if getattr(scenario, key)):
-        raise InputError(f"the live page cannot edit a scenario with --{option_of(key)}; use view")
     setup = resolve(scenario)
+    refuse_unless_taken("play", scenario, setup.protocol)
     network = setup.network
-    if "target" in setup.functions:
-        raise InputError("the live page needs --target as a number, and not as a function")
-    if scenario.mixing not in (None, "metropolis", "strength"):
-        raise InputError(
-            "the live page needs --mixing as metropolis or strength, to weigh new links"
-        )
-    if scenario.criterion and scenario.tolerance:
-        raise InputError("the live page cannot stop by a --criterion; leave --tolerance out")
     if not (network.in_degrees + network.out_degrees).all():
         raise InputError(
             "the live page needs each node to have a link; give a graph in which it has"

@@ -30,8 +30,8 @@ class FinishedRun:
     schedule: Schedule | None = None
     data: Mapping[str, Any] | None = None
     given_target: float | Floats | None = None
-    #: Of the erasure code, if there is one.
-    data_bits: int | None = None
+    #: What the layers chose to suit the links, as `Stack.sizes` gives it.
+    sizes: Mapping[str, int] = field(default_factory=dict)
     #: The versions that made it. Empty if it was read from a record that does not say.
     made_with: Mapping[str, str] = field(default_factory=versions)
     #: Whether it was read from a record, and so may name code that the user has never seen.
@@ -52,11 +52,8 @@ class FinishedRun:
         if setup.mixing is not None and is_family(scenario.mixing):
             scenario = scenario.replace(mixing=as_rows(setup.mixing, setup.network))
         notes = list(setup.notes)
-        inputs = setup.originals, setup.schedule, setup.data, setup.given_target
-        data_bits = setup.code.data_bits if setup.code else None
-        return cls(
-            scenario, stop, notes, name, setup.network, setup.values, outcome, *inputs, data_bits
-        )
+        inputs = setup.originals, setup.schedule, setup.data, setup.given_target, setup.stack.sizes
+        return cls(scenario, stop, notes, name, setup.network, setup.values, outcome, *inputs)
 
     @property
     def average(self) -> Any:
@@ -137,7 +134,7 @@ class FinishedRun:
             "drift": drift,
             "belief_gap": gap,
             "notes": list(self.notes),
-            **({} if self.data_bits is None else {"data_bits": self.data_bits}),
+            **self.sizes,
             **({} if outcome.iterations is None else {"iterations": outcome.iterations}),
             **({} if self.given_target is None else {"target": _as_json(self.given_target)}),
             **({"metrics": metrics} if metrics else {}),

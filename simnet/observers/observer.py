@@ -11,12 +11,13 @@ from typing import Any
 
 import numpy as np
 
+from agents.layer import Host
 from agents.node import ProtocolError
 from agents.protocol import Protocol
-from agents.reliable import Reliable
 from channels.medium import MISHAPS, Medium
 from simnet.errors import InputError, counted, shortened
 from simnet.network.network import Floats, Network, starts
+from simnet.observers.damage import DAMAGE_COUNTS, DamageCounter
 from simnet.observers.metering import Metering, attribute_of
 from simnet.observers.outcome import Outcome
 from simnet.observers.trajectory import TrajectoryKeeper, ordered_sum
@@ -58,12 +59,14 @@ class Observer:
         nodes: Mapping[str, Protocol],
         medium: Medium,
         is_due: Callable[[int], bool],
-        hosts: Iterable[Reliable],
+        hosts: Iterable[Host],
+        damage: DamageCounter | None,
     ) -> None:
-        """`is_due` tells the rounds at which metrics are wanted."""
+        """`is_due` tells the rounds at which metrics are wanted. `hosts` count iterations."""
         self._setup, self._nodes, self._medium = setup, nodes, medium
-        self._hosts = list(hosts)
-        #: Under `reliable`, how many iterations each node has done.
+        self._hosts, self._damage = list(hosts), damage
+        self._counted = (*MISHAPS, *DAMAGE_COUNTS) if damage else MISHAPS
+        #: If iterations are not rounds, how many iterations each node has done.
         self.iterations: list[int] = []
         # Roles need not keep all the protocol's state. A figure that some node lacks is left out.
         enough = all if setup.roles else any
@@ -157,6 +160,8 @@ class Observer:
         self._readings.append(reading)
         if self._hosts:
             self.iterations = [host.iteration for host in self._hosts]
+        if self._damage:
+            self._damage.count(medium.mishaps)
         if medium.mishaps:
             self._mishaps = dict(medium.mishaps)
         if len(self._readings) >= self._batch:
@@ -248,7 +253,7 @@ class Observer:
             weights=weights[0, self._setup.network.by_source] if self._weighing else None,
             trajectory=trajectory,
             traces=self._keeper.traces(),
-            mishaps={fate: self._mishaps.get(fate, 0) for fate in MISHAPS},
+            mishaps={fate: self._mishaps.get(fate, 0) for fate in self._counted},
             iterations=min(self.iterations, default=None),
             most_iterations=max(self.iterations, default=None),
         )

@@ -22,11 +22,11 @@ class Outcome:
     trajectory: Trajectory
     traces: Traces
     mishaps: Mapping[str, int]
-    #: Under `reliable`, the fewest and the most iterations that a node has done.
+    #: If iterations are not rounds, the fewest and the most iterations that a node has done.
     #: A record keeps only the fewest.
     iterations: int | None = None
     most_iterations: int | None = None
-    #: For a protocol with its own erasure code, how many bits each link is behind.
+    #: For a protocol that mends its own losses, how many bits each link is behind.
     #: A record does not keep them.
     backlogs: Mapping[tuple[str, str], int] | None = None
 

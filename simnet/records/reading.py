@@ -14,6 +14,7 @@ from simnet.inputs.graphs import read_graph
 from simnet.inputs.node_data import read_data
 from simnet.inputs.reading import Hints
 from simnet.network.network import Network
+from simnet.observers.damage import DAMAGE_COUNTS
 from simnet.observers.finished_run import FinishedRun
 from simnet.observers.outcome import Outcome
 from simnet.observers.trajectory import Traces, Trajectory, traced_nodes
@@ -45,6 +46,8 @@ class _Summary(Document):
     notes: list[str]
     metrics: dict[str, float | None] = {}
     data_bits: NonNegativeInt | None = None
+    rejected: NonNegativeInt = 0
+    undetected: NonNegativeInt = 0
     iterations: NonNegativeInt | None = None
 
 
@@ -125,7 +128,7 @@ def read_record(record: RecordPath) -> FinishedRun:
         weights=weights if has_weights else None,
         trajectory=Trajectory(path.rounds, imbalance, mse, bits.astype(np.int64), metrics),
         traces=Traces(traced_nodes(network.node_count), traces.rounds, traced),
-        mishaps={fate: summary[fate] for fate in MISHAPS},
+        mishaps={fate: summary[fate] for fate in (*MISHAPS, *DAMAGE_COUNTS) if fate in summary},
         iterations=summary.get("iterations"),
     )
     stop, notes, protocol = summary["stop"], summary["notes"], summary["protocol"]
@@ -133,7 +136,8 @@ def read_record(record: RecordPath) -> FinishedRun:
     if names_function(scenario.target):
         raise damaged(folder / files.SCENARIO, "its target is not a number")
     target = None if scenario.target is None else as_target(scenario.target)
-    inputs = scenario.schedule, data, target, summary.get("data_bits")
+    sizes = {"data_bits": summary["data_bits"]} if summary.get("data_bits") else {}
+    inputs = scenario.schedule, data, target, sizes
     made_with = read_made_with(folder)["versions"]
     return FinishedRun(
         scenario, stop, notes, protocol, network, values, outcome, {}, *inputs, made_with, True

@@ -66,10 +66,9 @@ def _figure_rows(run: FinishedRun) -> list[tuple[str, str]]:
     rows += [(name, f"{last:.4g} (from {first[name]:.4g})") for name, last in run.metrics.items()]
     seconds = "" if summary["time"] is None else f", in {summary['time']:,.6g} simulated seconds"
     rows.append(("sent", f"{summary['frames']:,} frames, {summary['bits']:,} bits{seconds}"))
-    if run.data_bits is not None:
-        rows.append(
-            ("code", f"{counted(run.data_bits, 'data bit')} in each frame of {run.scenario.budget}")
-        )
+    for key, size in run.sizes.items():
+        chosen = counted(size, key.removesuffix("s").replace("_", " "))
+        rows.append(("code", f"{chosen} in each frame of {run.scenario.budget}"))
     if (done := run.outcome.iterations) is not None:
         pace = f", at {run.outcome.rounds / done:.3g} rounds each" if done else ""
         rows.append(("iterations", f"{done:,}{pace}"))

@@ -17,6 +17,7 @@ from simnet.key_types import FromFile
 from simnet.keys import option_of
 from simnet.network.generators import names_generator
 from simnet.output_folder import results_in
+from simnet.scenario.features import switched_off
 from simnet.scenario.functions import names_function
 from simnet.scenario.metrics import built_in_among
 from simnet.scenario.model import FUNCTION_KEYS, Scenario, lacks_criterion
@@ -175,8 +176,7 @@ def _changed(scenario: Scenario, options: dict[str, Any], varied: Collection[str
             raise InputError(
                 f"a record's target belongs to its own {key}; with others, give --target too"
             )
-    if options.get("reliable") is False and scenario.reliable:
-        options = {"iterations": None, "data_bits": None} | options
+    options = switched_off(scenario, options) | options
     if keys & {"graph", "schedule"} and str(scenario.positions).endswith(EXACT_SUFFIX):
         options = {"positions": None} | options  # they came with the record's own graph
     return scenario.replace(**options)

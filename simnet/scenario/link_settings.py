@@ -3,17 +3,19 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from agents.layer import Carrier, Delivery
 from channels.faults import FAULTS, Fault, Settings
+from channels.frame import Layout
 from simnet.errors import InputError
 from simnet.keys import KEYS
 from simnet.network.network import Floats, Network
 from simnet.network.repairs import no_strengths
-from simnet.scenario.model import Scenario, keys_in_use
+from simnet.scenario.model import Scenario, given_budget, keys_in_use
 from simnet.scenario.topology import Ends, link_stream
 
 _PER_LINK = {name for name, key in KEYS.items() if key.per_link}
@@ -25,7 +27,16 @@ SCRIPTED = [kind.keys[0] for kind in FAULTS if KEYS[kind.keys[0]].repeats]
 def faults_in(scenario: Scenario) -> list[str]:
     """The keys in use that make this scenario's links imperfect."""
     faulty = {key for kind in FAULTS for key in kind.keys} & keys_in_use(scenario)
-    return [key for key in KEYS if key in faulty] + ["deadline"] * (scenario.deadline is not None)
+    keys = [key for key in KEYS if key in faulty]
+    if scenario.deadline is not None:
+        keys.append("deadline")
+    return keys
+
+
+def flips_in(scenario: Scenario) -> list[str]:
+    """Those of them that invert bits."""
+    inverting = {key for kind in FAULTS if kind.flips for key in kind.keys}
+    return [key for key in faults_in(scenario) if key in inverting]
 
 
 def kinds_of_fault(scenario: Scenario) -> list[type[Fault]]:
@@ -123,21 +134,32 @@ def _product(figure: str, settings: list[Settings]) -> Floats:
     return np.array([*map(math.prod, figures)], np.float64)
 
 
-def delivered_shares(settings: list[Settings], deadline: float | None, bits: int) -> Floats:
-    """For each link, the share of frames of this many bits that arrive, in the long run."""
+class Links(Carrier):
+    """A network's links, as what lies beneath the lowest layer."""
 
-    def column(name: str) -> Floats:
-        return np.array([link[name] for link in settings], np.float64)
+    def __init__(self, scenario: Scenario, network: Network) -> None:
+        self._scenario, self._network, self.room = scenario, network, given_budget(scenario)
 
-    shares = _product("delivered_share", settings)
-    if deadline is not None:
-        spare = deadline - (column("latency") + np.nan_to_num(bits / column("rate")))
-        jitter = column("jitter")
-        in_time = np.where(jitter > 0, spare / np.where(jitter > 0, jitter, 1), spare >= 0)
-        shares *= in_time.clip(0, 1)
-    return shares
+    @cached_property
+    def _settings(self) -> list[Settings]:
+        return link_settings(self._scenario, self._network, self.room or 0)
 
+    @cached_property
+    def _figures(self) -> list[Floats]:
+        names = "delivered_share", "intact_share", "independence"
+        return [_product(name, self._settings) for name in names]
 
-def independence(settings: list[Settings]) -> Floats:
-    """For each link, `Fault.independence` under all its faults."""
-    return _product("independence", settings)
+    def _column(self, name: str) -> Floats:
+        return np.array([link[name] for link in self._settings], np.float64)
+
+    def delivery(self, bit_count: int) -> Delivery:
+        shares, intact, independence = self._figures
+        if (deadline := self._scenario.deadline) is not None:
+            latency, rate, jitter = map(self._column, ("latency", "rate", "jitter"))
+            spare = deadline - (latency + np.nan_to_num(bit_count / rate))
+            in_time = np.where(jitter > 0, spare / np.where(jitter > 0, jitter, 1), spare >= 0)
+            shares = shares * in_time.clip(0, 1)
+        return Delivery(shares, 1 - intact**bit_count, independence, 1 - intact)
+
+    def on_link(self, carried: Layout) -> Layout:
+        return carried

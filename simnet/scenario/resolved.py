@@ -8,8 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from agents.coded_links import layout_of
-from agents.erasure_code import Code
 from agents.protocol import Protocol, size_of
 from channels.frame import Layout
 from channels.keyed import Keys, key_of, keys_in_trials, keys_of, mix, uniforms
@@ -21,10 +19,10 @@ from simnet.inputs.values import read_values
 from simnet.network.labels import by_text, respelled
 from simnet.network.network import Floats, Network
 from simnet.network.repairs import largest_component
-from simnet.scenario.coding import code_for, is_coded
 from simnet.scenario.functions import Function, as_target, by_label, by_node_or_in_order, calling
 from simnet.scenario.model import Scenario, given_budget
 from simnet.scenario.roles import Role, keeps_invariants
+from simnet.scenario.stack import Stack
 from simnet.scenario.topology import Schedule, with_labels_of
 
 
@@ -66,15 +64,14 @@ class Setup:
         return replace(self, scenario=with_labels_of(self.network, scenario))
 
     @cached_property
-    def code(self) -> Code | None:
-        if not is_coded(self.scenario, self.protocol):
-            return None
-        return code_for(self.scenario, self.network, self.own_layout.bit_count)
+    def stack(self) -> Stack:
+        protocols = dict.fromkeys([self.protocol, *(role.protocol for role in self.roles.values())])
+        return Stack(self.scenario, self.network, [*protocols], self.own_layout)
 
     @property
     def layout(self) -> Layout:
         """Of the frames that cross the links."""
-        return self.own_layout if self.code is None else layout_of(self.code)
+        return self.stack.layouts[-1]
 
     @property
     def invariants(self) -> Mapping[str, Any]:
@@ -89,12 +86,13 @@ class Setup:
     @property
     def horizon(self) -> int:
         """The most steps that the protocol itself can take."""
-        iterations = self.scenario.iterations
-        return self.scenario.rounds if iterations is None else iterations
+        if self.scenario.iterations is not None:
+            return self.scenario.iterations
+        return self.scenario.rounds // self.stack.period
 
     @cached_property
     def own_layout(self) -> Layout:
-        """The protocol's frame. Under the erasure code, another kind crosses the links."""
+        """The frame that the protocol declares. Under a layer, another kind crosses the links."""
         try:
             return self.protocol.layout_for(self.parameters, self.size)
         except Exception as error:

@@ -11,7 +11,7 @@ from simnet.errors import InputError, some
 from simnet.key_types import FromFile
 from simnet.keys import option_of
 from simnet.network.network import Network
-from simnet.scenario.model import Scenario, changes_in
+from simnet.scenario.model import Scenario
 from simnet.scenario.protocols import (
     declares_frame,
     find_protocol,
@@ -74,28 +74,35 @@ def _role(given: Mapping[str, Any], shared: Any) -> Role:
 
 def refuse_misuse_of_roles(setup: Any) -> None:
     """Every role shares the protocol's frame, and a program's lines cannot carry everything."""
-    scenario = setup.scenario
     for role in {id(role): role for role in setup.roles.values()}.values():
-        if traits_of(role.protocol).has_code or setup.code:
-            raise InputError(f"--{option_of(role.key)} cannot be used with the erasure code")
-        if role.key != "roles":
-            changes = [f"--{option_of(key)}" for key in changes_in(scenario)]
-            if cannot := next(iter(changes), line_protocol.obstacle(setup.parameters, setup.data)):
-                raise InputError(
-                    f"the lines of --{option_of(role.key)} cannot carry {cannot}; leave that out"
-                )
-        elif declares_frame(role.protocol):
-            own = role.protocol.layout_for(role.parameters, setup.size)
-            if repr(own) != repr(setup.own_layout):
-                raise InputError(
-                    f"the role {role.name} sends {own}, but {setup.protocol_name} sends "
-                    f"{setup.own_layout}; give it that frame, or declare none and it will have it"
-                )
+        if role.key == "roles":
+            _refuse_other_frame(role, setup)
+        elif cannot := line_protocol.obstacle(setup.parameters, setup.data):
+            raise InputError(
+                f"the lines of --{option_of(role.key)} cannot carry {cannot}; leave that out"
+            )
         if setup.size is not None and not role.protocol.takes_vectors:
             raise InputError(f"the role {role.name} cannot take vectors; give it numbers")
     ports = [role.name.partition("@")[0] for role in setup.roles.values() if role.key == "devices"]
     if len(set(ports)) < len(ports):
         raise InputError("a device is one node; give each node of --device a port of its own")
+
+
+def _refuse_other_frame(role: Role, setup: Any) -> None:
+    if not declares_frame(role.protocol):
+        return
+    own, shared = role.protocol.layout_for(role.parameters, setup.size), setup.stack.layouts[0]
+    if traits_of(role.protocol).has_code:  # its frame is then that of the run's code
+        if not traits_of(setup.protocol).has_code:
+            raise InputError(
+                f"the role {role.name} can talk only to nodes of its own kind; make it the "
+                "--protocol, and give the other nodes roles"
+            )
+    elif repr(own) != repr(shared):
+        raise InputError(
+            f"the role {role.name} sends {own}, but {setup.protocol_name} sends {shared}; give it "
+            "that frame, or declare none and it will have it"
+        )
 
 
 def keeps_invariants(roles: Mapping[str, Role], protocol: type[Protocol]) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simnet.errors import InputError, counted, suggestion
+from simnet.errors import InputError, suggestion
 from simnet.inputs.graphs import ReadGraph
 from simnet.inputs.node_data import read_data
 from simnet.inputs.values import read_values
@@ -18,10 +18,10 @@ from simnet.network.labels import by_text
 from simnet.network.network import Floats, Network
 from simnet.scenario import mixing
 from simnet.scenario.changing_links import notes_on_pairs
-from simnet.scenario.coding import refuse_misuse_of_code
+from simnet.scenario.features import refuse_bad_pairs
 from simnet.scenario.functions import as_target, by_label, function_in
 from simnet.scenario.metrics import BUILT_IN_METRICS, metric_functions
-from simnet.scenario.model import Scenario, given_budget, lacks_criterion
+from simnet.scenario.model import Scenario, lacks_criterion
 from simnet.scenario.protocols import BUILT_IN, find_protocol, make_parameters
 from simnet.scenario.resolved import Setup, choose_range, data_for, drawn
 from simnet.scenario.roles import notes_on_roles, refuse_misuse_of_roles, roles_of
@@ -44,7 +44,7 @@ def resolve(scenario: Scenario, *, connected: bool = True, draws: bool = True) -
     scenario = with_criterion(scenario)
     name, protocol = find_protocol(scenario.protocol)
     parameters = make_parameters(name, protocol, scenario.parameters)
-    refuse_misuse_of_code(scenario, name, protocol)
+    refuse_bad_pairs(scenario, protocol)
     found = {
         key: function_in(getattr(scenario, key), f"--{key}") for key in ("values", "data", "target")
     }
@@ -83,7 +83,7 @@ def resolve(scenario: Scenario, *, connected: bool = True, draws: bool = True) -
     notes += notes_on_roles(setup.roles, protocol)
     if draws:
         setup = drawn(setup, notes)
-        _refuse_small_budgets(setup)
+        setup.stack.refuse_small_budgets(name)
         refuse_misuse_of_roles(setup)
     return replace(setup, notes=tuple(notes))
 
@@ -173,22 +173,3 @@ def _repair(
     if valued is None:
         return network, None
     return network, np.array([valued[label] for label in network.labels])
-
-
-def _refuse_small_budgets(setup: Setup) -> None:
-    needed = setup.layout.bit_count
-    budgets = {"the budget": given_budget(setup.scenario)} | {
-        f"the budget of link {link.source} → {link.target}": link.budget
-        for link in setup.scenario.link
-    }
-    for whose, budget in budgets.items():
-        if budget is not None and budget < needed:
-            if setup.code:
-                raise InputError(
-                    f"{whose} is {counted(budget, 'bit')} but the erasure code sends {needed} on "
-                    f"every link; pass --budget {budget}, or raise the link's"
-                )
-            raise InputError(
-                f"{whose} is {counted(budget, 'bit')} but {setup.protocol_name} sends {needed} on "
-                f"each link in a round; raise --budget to {needed}, or leave it out"
-            )

@@ -13,9 +13,11 @@ from agents.traits import traits_of
 from simnet.analysis.advice import protocol_advice
 from simnet.engines.driving import Progress
 from simnet.errors import InputError, counted, some, suggestion
+from simnet.keys import KEYS
 from simnet.observers.outcome import finite
 from simnet.output_folder import Contents
 from simnet.records.tables import write_rows
+from simnet.scenario.features import LAYER_KEYS, LAYERS, switched_off
 from simnet.scenario.model import Scenario
 from simnet.scenario.protocols import find_protocol, parameter_names
 from simnet.studies.measurements import Measurements, curve_rounds
@@ -25,7 +27,6 @@ from simnet.studies.scheduling import Study
 from simnet.studies.store import BatchStore
 
 _DEFAULT_TOLERANCE = 1e-4
-_CODE_KEYS = ("reliable", "budget", "data_bits", "iterations")
 _TABLE, _CURVES, _PLOTS = "comparison.csv", "curves.csv", ("comparison.png", "comparison.pdf")
 
 
@@ -115,35 +116,49 @@ def plan_comparison(
         )
     labels = told_apart([each[0] or name for each, name in zip(variants, names, strict=True)])
     bare, planned = base.model_copy(update={"parameters": {}}), []
-    codings = _codings(base, [own for _, _, own in variants], classes)
-    for label, (_, named, own), protocol, coding in zip(
-        labels, variants, classes, codings, strict=True
+    layerings = _layerings(base, [own for _, _, own in variants], classes)
+    for label, (_, named, own), protocol, layering in zip(
+        labels, variants, classes, layerings, strict=True
     ):
         own = {
             key: value
             for key, value in own.items()
-            if key not in _CODE_KEYS or key in parameter_names(protocol)
+            if key not in LAYER_KEYS or key in parameter_names(protocol)
         }
         shared = {k: v for k, v in base.parameters.items() if k in parameter_names(protocol)}
         tune = base.tune and traits_of(protocol).is_tunable
-        scenario = bare.replace(protocol=named, parameters=shared | own, tune=tune, **coding)
+        scenario = bare.replace(protocol=named, parameters=shared | own, tune=tune, **layering)
         planned.append(prepare(scenario, {"protocol": label}, check=check, runs_on=stay))
     return planned
 
 
-def _codings(
+def _layerings(
     base: Scenario, owns: list[Mapping[str, Any]], protocols: Sequence[type[Protocol]]
 ) -> list[dict[str, Any]]:
-    """Each variant's keys of the erasure code. Beside coded ones, others keep their own frames."""
-    codings, are_coded = [], []
+    """Each variant's keys for its layers.
+
+    A variant that spreads its frames over rounds fills the budget. If any does, the keys that size
+    it are taken to be meant for it alone, and the other variants keep their own frames.
+    """
+    spreading = [row for row in LAYERS if row.layer and row.layer.spreads]
+    layerings, fill_budget = [], []
     for own, protocol in zip(owns, protocols, strict=True):
-        has_code = traits_of(protocol).has_code
-        coding = {"reliable": False, "iterations": None} if has_code and base.reliable else {}
-        coding |= {k: own[k] for k in _CODE_KEYS if k in own and k not in parameter_names(protocol)}
-        codings.append(coding)
-        are_coded.append(has_code or coding.get("reliable", base.reliable))
-    unset = dict.fromkeys(("budget", "data_bits", "iterations") if any(are_coded) else ())
-    return [c if is_coded else unset | c for c, is_coded in zip(codings, are_coded, strict=True)]
+        keys = {k: own[k] for k in own.keys() & LAYER_KEYS if k not in parameter_names(protocol)}
+        if traits_of(protocol).has_code:  # it spreads its own
+            off = {row.name: KEYS[row.name].default for row in spreading}
+            keys = off | {"iterations": None} | keys
+        elif any(keys.get(row.name) for row in spreading):  # its own choice replaces the common one
+            keys = {row.name: KEYS[row.name].default for row in spreading} | keys
+            keys = switched_off(base, keys) | keys
+        spreads = any(keys.get(row.name, getattr(base, row.name)) for row in spreading)
+        layerings.append(keys)
+        fill_budget.append(spreads or traits_of(protocol).has_code)
+    if not any(fill_budget):
+        return layerings
+    unset = dict.fromkeys(["budget", *(key for row in spreading for key in row.further_keys)])
+    return [
+        keys if fills else unset | keys for keys, fills in zip(layerings, fill_budget, strict=True)
+    ]
 
 
 def _add(

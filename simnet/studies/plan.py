@@ -21,6 +21,7 @@ from simnet.inputs.values import read_values
 from simnet.keys import KEYS
 from simnet.network.generators import node_count, parse_generator
 from simnet.network.repairs import NotConnectedError
+from simnet.scenario.features import refuse_unless_taken
 from simnet.scenario.functions import names_function
 from simnet.scenario.model import FREE_KEYS, Scenario
 from simnet.scenario.protocols import find_protocol, parameter_names
@@ -176,14 +177,13 @@ def prepare(
     sample_every: int | None = None,
 ) -> Setting:
     """Resolves a setting's first graph and chooses its engine, so that bad input shows now."""
-    if scenario.devices:
-        raise InputError("--device serves one trial at a time, so it cannot be swept; use `run`")
     is_file = isinstance(scenario.values, str) and not names_function(scenario.values)
     if is_file and is_generator(scenario.graph):  # read once, not for each graph
         labels = set(map(str, range(node_count(parse_generator(scenario.graph)[1]))))
         values = read_values(scenario.values, hints_in(scenario), labels, {}, [])
         scenario = scenario.replace(values=values)
     setup = _first_connected(scenario := with_criterion(scenario))
+    refuse_unless_taken("sweep", scenario, setup.protocol)
     first_graph = setup.scenario.graph_index
     setup = dataclasses.replace(
         tuned(setup), is_checked=check, runs_on=runs_on, sample_every=sample_every

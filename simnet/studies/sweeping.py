@@ -186,7 +186,7 @@ def _gather(
         [s.varied for s in planned], [], [], _opening_notes(planned), None, protocols
     )
     tables.criterion = planned[0].scenario.criterion
-    worse, is_hosted = [], any(setting.scenario.reliable for setting in planned)
+    worse, is_hosted = [], any(setting.first.stack.spreads for setting in planned)
     for index, setting in enumerate(planned):
         measured = store.gather(index, study.graphs)
         curves = results.curve_rows(setting, measured)

@@ -112,14 +112,14 @@ def replayed_rounds(
     has_proof = traits_of(setup.protocol).runs_algorithm_1
     has_proof &= keeps_invariants(setup.roles, setup.protocol)
     with WatchedEngine(setup) as engine:
-        if first:  # after a skip, the invariants of a `reliable` run cannot be checked
+        if first:
             engine.skip_to(first, progress)
         is_checking, size = True, chunk_size_for(network)
         chunks = {k // size for k in near or ()}
         while True:
             observed = ObservedRound(engine.round, engine.states, engine.meter.bits)
             observed.is_skimmed = near is not None and engine.round // size not in chunks
-            if has_proof and not engine.hosts:
+            if has_proof and not setup.stack.spreads:
                 observed.gamma = gamma(engine.round, setup.parameters.hold)
                 observed.counter = proof_counter(observed.states, degrees, observed.gamma)
             if engine.round > last or engine.stop:

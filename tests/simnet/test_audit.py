@@ -250,7 +250,6 @@ def test_a_corrupted_arrival_is_not_held_against_its_sender():
         (SENT, {"range": None, "values": VALUES | {"b": 0.34, "a": 0.76}}, "only a guess"),
         (SENT, {"loss": 0.1}, "which frames arrived"),
         (SENT, {"delay": 1}, "`delay`"),
-        (SENT, {"reliable": True, "budget": 8}, "erasure code"),
         (SENT, {"roles": {"a": "consensus"}}, "cannot take `roles`"),
         (SENT, {"programs": {"a": "./node"}}, "cannot take `programs`"),
         (SENT, {"devices": {"a": "port"}}, "cannot take `devices`"),

@@ -143,13 +143,10 @@ def test_any_other_ending_is_graphml(cli):
 
 def test_what_cannot_be_exported_is_refused(refused):
     simnet.run("ring:3", rounds=5, delay=1, log=True, out="r")
-    simnet.run("ring:3", rounds=5, reliable=True, out="coded")
-    assert "cannot carry delay" in refused("export r --node 0 --out v.tsv")
-    assert "cannot carry the erasure code" in refused("export coded --node 0 --out v.tsv")
     assert "no node" in refused("export r --node 7 --out v.tsv")
     assert "not .vcd" in refused("export r --node 0 --out v.vcd")
     assert "already exists" in refused("export r --out", write("mine.csv", "mine"))
     log = Path("r/messages.jsonl")
     log.write_bytes(b"".join(log.read_bytes().splitlines(keepends=True)[:-1]))
     assert "14 frames, and the run sent 15" in refused("export r --out f.csv")
-    assert sorted(path.name for path in Path().iterdir()) == ["coded", "mine.csv", "r"]
+    assert sorted(path.name for path in Path().iterdir()) == ["mine.csv", "r"]

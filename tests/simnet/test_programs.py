@@ -1,6 +1,7 @@
 """Outside programs and devices as nodes, and the reference node in C."""
 
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -14,6 +15,7 @@ import pytest
 import simnet
 from agents import connections
 from agents.commands import words_of
+from simnet.api.exporting import export
 from tests.support import SIMNET, edit, in_new_process, logged, wait_until, write
 
 COMPILE = "cc -std=c99 -O2 -Wall -Wextra -pedantic -Werror -o node main.c consensus.c".split()
@@ -250,9 +252,6 @@ def test_the_lines_are_as_specified():
         ("--program 0=./missing", "cannot start ./missing"),
         ("--program 9=x", "no node"),
         ("--program x", "NODE=COMMAND"),
-        ("--program 0=x --delay 1", "cannot carry --delay"),
-        ("--program 0=x --link-up 0.5", "cannot carry --link-up"),
-        ("--program 0=x --reliable", "erasure code"),
         ("--program 0=x --role 0=consensus", "in both roles and programs"),
         ("--program 0=x --engine fast", "cannot do --program"),
         ("--device *=port", "a port of its own"),
@@ -279,3 +278,78 @@ def test_a_device_on_a_serial_port(c_node):
         simnet.run("paper", devices={3: os.ttyname(far)}, program_timeout=0.2)
     os.close(near)
     os.close(far)
+
+
+def test_the_c_node_gives_the_lossless_result_inside_reliable(c_node):
+    given = {"reliable": True, "loss": 0.2, "iterations": 150, "rounds": 3000, "log": True}
+    theirs = simnet.run("paper", programs=EVERY, check=True, out="c", **given)
+    simnet.run("paper", out="python", **given)
+    lossless = simnet.run("paper", rounds=150)
+    assert (theirs.estimates, theirs.weights) == (lossless.estimates, lossless.weights)
+    assert frames("c") == frames("python")
+
+
+def test_a_role_that_may_be_silent_does_not_upset_the_others_under_reliable():
+    class Same(simnet.Consensus):
+        def send(self, k):
+            return super().send(k)
+
+    given = {"reliable": True, "loss": 0.2, "iterations": 50, "roles": {2: Same}}
+    assert simnet.run("paper", **given).estimates == simnet.run("paper", rounds=50).estimates
+
+
+def test_a_program_may_not_be_silent_where_no_bit_can_say_so():
+    with pytest.raises(simnet.ProtocolError, match="it sent nothing"):
+        simnet.run("ring:3", programs={0: program(answer="'-'")}, reliable=True)
+
+
+class Addressing(simnet.Protocol):
+    """Sends each out-link the number of its target."""
+
+    frame = simnet.Layout(x=2)
+
+    def send(self, k):
+        return {target: self.frame(x=int(target)) for target in self.node.out_neighbours}
+
+    def receive(self, k, inbox):
+        assert {frame.x for frame in inbox.values()} <= {int(self.node.label)}
+
+
+@pytest.mark.parametrize("layers", [{}, {"reliable": True}, {"block": 2, "checksum": 4}])
+def test_a_program_sends_each_link_its_own_frame(cli, layers):
+    given = {"protocol": Addressing, "rounds": 12, "check": True, **layers}
+    simnet.run("complete:3", programs={0: program(answer="'01 10'")}, **given)
+    for wrong in ("10 01", "01 01", "01", "01 -"):
+        with pytest.raises(simnet.ProtocolError, match="where Addressing sends 01 10"):
+            simnet.run("complete:3", programs={0: program(answer=repr(wrong))}, **given)
+
+
+def test_the_lines_tell_of_absent_links_and_delayed_frames():
+    turns = [[(0, 1), (0, 2), (0, 3), (1, 0), (2, 0), (3, 0)], [(0, 1), (0, 3), (2, 0)]]
+    late = [{"source": 2, "target": 0, "delay": 1}]
+    simnet.run(schedule=turns, link=late, protocol=Addressing, rounds=2, out="r")
+    export("r", Path("v.tsv"), "0", False, protocol=Addressing)
+    rows = [re.sub(r" 0\.\d+", "", row) for row in Path("v.tsv").read_text().splitlines()[1:]]
+    assert [row.split("\testimate")[0] for row in rows] == [
+        "send 0\t01 10 11",
+        "receive 0 00 - 00",
+        "send 1 up=101\t01 - 11",
+        "receive 1 - 00 - arrivals=1:0:00",
+    ]
+
+
+def test_a_failure_of_the_c_node_is_shrunk_and_exported_as_test_vectors(c_node, cli):
+    edit("main.c", "if (bits[0] != '-')", "if (bits[0] == '-') bits = \"11\";\n        if (1)")
+    subprocess.run([word for word in COMPILE if word != "-Werror"], check=True)
+    assert cli("run paper --program 1=./node --check --loss 0.1 --out big").status == 1
+    found = cli("shrink big --out small --program 1=./node --json").json
+    assert ([each["target"] for each in found["drop"]], found["node"]) == (["1"], "1")
+    assert "where Consensus sends" in found["failure"]
+    assert cli("export small --node 1 --out v.tsv --program 1=./node").status == 0
+    rows = [row.split("\t") for row in Path("v.tsv").read_text().splitlines()]
+    lines, right = zip(*rows, strict=True)
+    told = subprocess.run("./node", input="\n".join(lines), capture_output=True, text=True).stdout
+    pairs = zip(lines, right, told.splitlines(), strict=True)
+    wrong = [line.split()[1] for line, a, b in pairs if line.startswith("send") and a != b]
+    assert wrong == [str(found["round"])]
+    assert cli("export big --out frames.csv --program 1=./node").status == 0

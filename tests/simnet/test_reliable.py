@@ -152,13 +152,13 @@ def test_what_cannot_be_carried_is_named(frames, words):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ("--reliable --delay 1", "--reliable cannot carry delay"),
-        ("--protocol coded-push-sum --link-up 0.5", "coded-push-sum cannot carry link_up"),
-        ("--reliable --engine fast", "cannot do the erasure code"),
+        ("--reliable --delay 1", "--reliable cannot be used with --delay"),
+        ("--protocol coded-push-sum --link-up 0.5", "coded-push-sum cannot be used with --link-up"),
+        ("--reliable --engine fast", "cannot do --reliable"),
         ("--reliable --protocol coded-push-sum", "built in"),
-        ("--iterations 5", "add that, or use --rounds"),
+        ("--iterations 5", "add one of those, or use --rounds"),
         ("--data-bits 1", "add --reliable"),
-        ("--reliable --budget 2 --data-bits 3", "3 data bits do not fit a budget of 2"),
+        ("--reliable --budget 2 --data-bits 3", "3 data bits do not fit the code's 2 bits"),
         ("--reliable --budget 513", "1 to 512"),
         ("--protocol coded-push-sum --set gain=0", "gain must be above 0"),
     ],

@@ -224,10 +224,10 @@ def test_roles_are_named_again(cli, refused):
     assert cli("", *shlex.split(found["explain_command"])[1:]).status == 0
 
 
-def test_programs_are_refused_by_name(cli, refused):
+def test_programs_are_run_only_if_they_are_named_again(cli, refused):
     failed(programs={"1": shlex.join([sys.executable, "-c", "input(); print('ok')"])}, log=True)
-    assert "has programs as nodes" in refused("shrink big --out small")
-    assert "has programs or devices" in refused("export big --node 1 --out v.tsv")
+    assert "pass --program" in refused("shrink big --out small")
+    assert "pass --program" in refused("export big --node 1 --out v.tsv")
     assert cli("export big --out frames.csv").status == 0
 
 

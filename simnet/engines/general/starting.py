@@ -16,7 +16,7 @@ from simnet.engines.general.storage import (
     attributes_of,
     reachable_code_of,
 )
-from simnet.engines.simpy_engine import locals_of
+from simnet.engines.nodes import locals_of
 from simnet.network.network import starts
 from simnet.scenario.resolved import Setup
 

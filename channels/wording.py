@@ -1,0 +1,8 @@
+"""Words for messages, here so that every package can use them."""
+
+
+def counted(number: int, noun: str) -> str:
+    """A number with its noun, as in "1 node" or "2,000 nodes"."""
+    if number == 1:
+        return f"1 {noun}"
+    return f"{number:,} {noun}s"
