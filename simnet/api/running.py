@@ -25,7 +25,7 @@ from simnet.interrupts import Interruption, Terminated, deferred_interrupt
 from simnet.observers.finished_run import FinishedRun
 from simnet.output_folder import locked, refuse_occupied, refuse_to_replace
 from simnet.records import folder as files
-from simnet.records.writing import write_rerun_files
+from simnet.records.writing import refuse_long_schedule, write_rerun_files
 from simnet.scenario.files import scenario_from
 from simnet.scenario.outside_code import is_outside_code
 from simnet.scenario.resolved import Setup
@@ -112,6 +112,7 @@ def run(
         if folder is not None:
             start = FinishedRun.of(setup, engine.outcome(), "rounds")
             storable_parameters(start.scenario)
+            refuse_long_schedule(setup.schedule)
             refuse_to_replace(files.foreign_inputs(setup.scenario), files.RECORD.files_in(folder))
             output = stack.enter_context(locked(folder, files.RECORD))
             output.begin(overwrite)

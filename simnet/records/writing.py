@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from simnet import disk
+from simnet import disk, limits
+from simnet.errors import InputError
 from simnet.inputs.cells import label_cell
 from simnet.inputs.node_data import data_json
 from simnet.keys import KEYS
@@ -27,6 +28,8 @@ from simnet.scenario.topology import Schedule
 # Keys that are not copied into a record's scenario as they are. Most say how to read and repair the
 # inputs, and a record holds its inputs with that already done.
 _APPLIED = {*FREE_KEYS, "protocol", *(name for name, key in KEYS.items() if key.shapes_inputs)}
+#: What TOML's brackets and indentation add.
+_BYTES_OF_TURN, _BYTES_OF_LINK = 13, 53
 
 
 def write_rerun_files(run: FinishedRun, folder: Path, *, has_log: bool = True) -> None:
@@ -60,6 +63,7 @@ def write_inputs(
     folder: Path, network: Network, values: Floats | None, schedule: Schedule | None
 ) -> dict[str, Any]:
     """Store a graph and its values; return the scenario keys that name them."""
+    refuse_long_schedule(schedule)
     labels = list(map(label_cell, network.labels))
     keys: dict[str, Any] = {"graph": [network.labels]}  # an edge list cannot name a lone node
     if network.node_count > 1:
@@ -80,6 +84,18 @@ def write_inputs(
         write_table(folder / files.VALUES, ("node", *columns), rows)
         keys["values"] = files.VALUES
     return keys | write_positions(folder, network) | ({"schedule": schedule} if schedule else {})
+
+
+def refuse_long_schedule(schedule: Schedule | None) -> None:
+    """A record lists its schedule in its scenario file, which must stay small enough to read."""
+    size = _BYTES_OF_TURN * len(schedule or ())
+    for turn in schedule or ():
+        size += sum(_BYTES_OF_LINK + len(f"{source}{target}".encode()) for source, target in turn)
+    if size > 0.99 * limits.SCENARIO_BYTES:
+        raise InputError(
+            f"the schedule would take {size // 10**6} MB in a record, which could not be opened "
+            "again; give a shorter one, or leave --out out"
+        )
 
 
 def write_positions(folder: Path, network: Network) -> dict[str, Any]:

@@ -142,3 +142,15 @@ def test_a_waveform_tells_apart_labels_that_are_not_ascii(cli):
     text = Path("w.vcd").read_text("utf-8")
     assert "$scope module u03b1_to_u03b2 $end" in text
     assert "u03b2_to_u03b1 is β → α" in text
+
+
+def test_no_record_is_written_whose_schedule_is_too_long_to_read_again(monkeypatch):
+    turns = [[("a", "b"), ("b", "a")]] * 1000
+    simnet.run(schedule=turns, rounds=1, out="r")
+    size = Path("r/scenario.toml").stat().st_size
+    monkeypatch.setattr("simnet.limits.SCENARIO_BYTES", int(1.02 * size))
+    simnet.run(schedule=turns, rounds=1, out="fits")
+    monkeypatch.setattr("simnet.limits.SCENARIO_BYTES", size - 1)
+    with pytest.raises(simnet.InputError, match="could not be opened again"):
+        simnet.run(schedule=turns, rounds=1, out="long")
+    assert not Path("long").exists()
