@@ -33,26 +33,26 @@ def _scrambled(x: int) -> int:
 
 
 @lru_cache(8)
-def masks(data_bits: int, parity_bits: int) -> list[int]:
+def masks(frame_bits: int, parity_bits: int) -> list[int]:
     """For each parity, which of the frame's bits it is the XOR of. These may never change."""
-    words, found = math.ceil(data_bits / 32), []
+    words, found = math.ceil(frame_bits / 32), []
     for p in range(parity_bits):
         mask = 0
         for w in range(words):
             mask = mask << 32 | _scrambled(p * 65_536 + w + 1)
-        found.append(mask >> 32 * words - data_bits)
+        found.append(mask >> 32 * words - frame_bits)
     return found
 
 
-def encoded(data: int, data_bits: int, parity_bits: int) -> int:
+def encoded(data: int, frame_bits: int, parity_bits: int) -> int:
     """A frame's block."""
     block = data
-    for mask in masks(data_bits, parity_bits):
+    for mask in masks(frame_bits, parity_bits):
         block = block << 1 | (data & mask).bit_count() & 1
     return block
 
 
-def solved(block: int, missing: int, data_bits: int, parity_bits: int) -> int | None:
+def solved(block: int, missing: int, frame_bits: int, parity_bits: int) -> int | None:
     """The frame of a block that has 0 for its `missing` bits, or None if they cannot be found.
 
     It uses the earliest parities that are enough, and ignores the rest.
@@ -61,7 +61,7 @@ def solved(block: int, missing: int, data_bits: int, parity_bits: int) -> int | 
     wanted = unknown.bit_count()
     # An equation is its unknowns and then, in its lowest bit, their XOR. Its key is its length.
     equations: dict[int, int] = {}
-    for p, mask in enumerate(masks(data_bits, parity_bits)):
+    for p, mask in enumerate(masks(frame_bits, parity_bits)):
         if len(equations) == wanted:
             break
         place = parity_bits - 1 - p
@@ -79,15 +79,15 @@ def solved(block: int, missing: int, data_bits: int, parity_bits: int) -> int | 
     return data
 
 
-def _chance_to_solve(shares: Any, frames: int, data_bits: int, size: int) -> Any:
+def _chance_to_solve(shares: Any, frames: int, frame_bits: int, size: int) -> Any:
     """For a block of `size` bits in independent frames, of which each link delivers a share."""
     shares, total, ways = shares.clip(1e-300, 1), np.zeros_like(shares), 0.0
     for lost in range(frames + 1):
-        spare = (frames - lost) * size / frames - data_bits
+        spare = (frames - lost) * size / frames - frame_bits
         if spare < 0:
             break
         # Random equations in n unknowns, with s to spare, fix them all with this chance.
-        unknowns = min(math.ceil(lost * data_bits / frames), 40)
+        unknowns = min(math.ceil(lost * frame_bits / frames), 40)
         is_fixed = math.prod(1 - 0.5 ** (spare + n) for n in range(1, unknowns + 1))
         logarithm = ways + (frames - lost) * np.log(shares)
         total += is_fixed * np.exp(logarithm + lost * np.log((1 - shares).clip(1e-300)))
@@ -208,11 +208,11 @@ class BlockHost(Host):
     def explain_encoding(self, k: int) -> list[str]:
         if not self.sent:
             return [f"It is silent throughout the block of iteration {self.iteration}"]
-        data_bits, parity_bits = self._sizes
+        frame_bits, parity_bits = self._sizes
         first = k % self._period * self._width
         return [
             f"It sends bits {first} to {first + self._width - 1} of the block of iteration "
-            f"{self.iteration}, which has {data_bits} bits of the frame and {parity_bits} parities"
+            f"{self.iteration}, which has {frame_bits} bits of the frame and {parity_bits} parities"
         ]
 
     def explain_decoding(

@@ -64,12 +64,7 @@ def masses_are_whole(step: Round) -> str | None:
     return None
 
 
-def _slower_settings(parameters: CodedParameters, code: Code) -> str:
-    gain = parameters.gain_under(code)
-    return f"Try more rounds, fewer --data-bits for the --budget, or a gain below {gain:g}."
-
-
-@Traits(has_code=True, if_error_grows=_slower_settings)
+@Traits(has_code=True)
 class CodedPushSum(Protocol):
     """Finds the average with a few bits a frame, over links that lose frames."""
 

@@ -7,7 +7,6 @@ Declarations are kept in this module and not in attributes of the class, because
 is free to have attributes of any name.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -29,8 +28,6 @@ class Traits:
     #: Whether it uses the erasure code itself. Its nodes are then given `node.code`, and must
     #: have `backlog`, the number of bits by which each in-link is behind.
     has_code: bool = False
-    #: What to try if a run's error grows, in words. It is given the parameters and the code.
-    if_error_grows: Callable[[Any, Any], str] | None = None
 
     # These were proved or measured for one exact rule, so a subclass does not inherit them.
 
@@ -50,7 +47,7 @@ class Traits:
         return protocol
 
 
-_INHERITED = "only_balances runs_algorithm_1 runs_algorithm_2 has_code if_error_grows".split()
+_INHERITED = "only_balances runs_algorithm_1 runs_algorithm_2 has_code".split()
 _DECLARED: dict[type | None, Traits] = {None: Traits()}
 
 

@@ -262,8 +262,8 @@ def remedy_for_growing_error(setup: Setup) -> str:
     traits = traits_of(setup.protocol)
     if not declarer_of(setup.protocol) or setup.roles or setup.is_in_pieces:
         return " If that is not its aim, name a metric of your own as --criterion."
-    if traits.if_error_grows:
-        return f" {traits.if_error_grows(setup.parameters, setup.stack.code)}"
+    if slower := setup.stack.slower_settings(setup.parameters):
+        return f" {slower}"
     is_disturbed = faults_in(setup.scenario) or changes_in(setup.scenario)
     if not (traits.is_tunable and traits.runs_algorithm_2) or setup.is_tuned or is_disturbed:
         return ""

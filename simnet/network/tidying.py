@@ -3,6 +3,7 @@
 import itertools
 import sys
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from operator import eq
 from typing import NamedTuple
 
@@ -15,7 +16,8 @@ from simnet.network.network import Floats, Network
 Codes = NDArray[np.int64]
 
 
-class Tidied(NamedTuple):
+@dataclass(frozen=True)
+class Tidied:
     """A network, and what tidying took out. `dropped` holds phrases such as "2 self-loops"."""
 
     network: Network
@@ -179,7 +181,7 @@ def tidy_by_round(
     union = _merged(links[counts], known[counts], repeats)
     tidied = _tidied(_network(labels, union), entries, np.size(sources))
     least, most = np.hstack((tidied.disagreements, union.disagreements[1:]))
-    return tidied._replace(disagreements=(least, most), strengths=known), turns
+    return replace(tidied, disagreements=(least, most), strengths=known), turns
 
 
 def _combined(listed: Floats, firsts: NDArray[np.intp], repeats: str) -> Floats:

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 from agents import line_protocol
 from agents.protocol import Protocol
-from agents.traits import traits_of
 from simnet.errors import InputError, some
 from simnet.key_types import FromFile
 from simnet.keys import option_of
@@ -91,14 +90,9 @@ def refuse_misuse_of_roles(setup: Any) -> None:
 def _refuse_other_frame(role: Role, setup: Any) -> None:
     if not declares_frame(role.protocol):
         return
-    own, shared = role.protocol.layout_for(role.parameters, setup.size), setup.stack.layouts[0]
-    if traits_of(role.protocol).has_code:  # its frame is then that of the run's code
-        if not traits_of(setup.protocol).has_code:
-            raise InputError(
-                f"the role {role.name} can talk only to nodes of its own kind; make it the "
-                "--protocol, and give the other nodes roles"
-            )
-    elif repr(own) != repr(shared):
+    declared = role.protocol.layout_for(role.parameters, setup.size)
+    own, shared = setup.stack.layout_sent_by(role.protocol, declared), setup.stack.layouts[0]
+    if repr(own) != repr(shared):
         raise InputError(
             f"the role {role.name} sends {own}, but {setup.protocol_name} sends {shared}; give it "
             "that frame, or declare none and it will have it"

@@ -73,6 +73,11 @@ class Stack:
         if traits_of(protocols[0]).has_code:
             self.code = code_for(self.top, self.layouts[0].bit_count, scenario.data_bits)
             self.below_code, self.layouts = self.top, [layout_of(self.code)]
+        elif any(traits_of(role).has_code for role in protocols):
+            raise InputError(
+                "a role with the erasure code built in can talk only to nodes of its own kind; "
+                "make it the --protocol, and give the other nodes roles"
+            )
         for layer in self.layers:
             if isinstance(layer, Reliable):
                 self.code, self.below_code = layer.code(self.layouts[-1].bit_count), layer.below
@@ -115,6 +120,10 @@ class Stack:
                 f"{problem} but {protocol_name} sends {needed} on each link in a round; raise it "
                 f"to {needed}, or leave it out"
             )
+
+    def layout_sent_by(self, protocol: type[Protocol], declared: Layout) -> Layout:
+        """A protocol with the code built in sends the code's frames, whatever it declares."""
+        return self.layouts[0] if traits_of(protocol).has_code else declared
 
     def hosts_around(self, node: Protocol) -> list[Host]:
         """One node's part of each layer, from the top down."""
@@ -165,3 +174,12 @@ class Stack:
         if self.code and isinstance(parameters, CodedParameters):
             return {"gain": parameters.gain_under(self.code)}
         return {}
+
+    def slower_settings(self, parameters: Any) -> str | None:
+        """What to try if the error grew under those parameters, in words."""
+        if chosen := self.chosen_parameters(parameters):
+            return (
+                "Try more rounds, fewer --data-bits for the --budget, or a gain below "
+                f"{chosen['gain']:g}."
+            )
+        return None

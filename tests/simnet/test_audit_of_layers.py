@@ -2,6 +2,7 @@
 
 import csv
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -27,7 +28,7 @@ def captured(skips=0.0, **settings):
         rows[e["round"], e["src"], ""] = e["bits"]
         if e["fate"] != "lost":
             rows[e["round"], e["src"], e["dst"]] = e.get("received", e["bits"])
-    with open("capture.csv", "w", newline="") as file:
+    with Path("capture.csv").open("w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["round", "source", "target", "bits"])
         for (k, source, target), bits in rows.items():
