@@ -29,7 +29,9 @@ def balances_are_multiples_of_gamma(step: Round) -> str | None:
 def weights_never_fall(step: Round) -> str | None:
     for label, state in step.after.items():
         now, before = state["weights"], step.before[label]["weights"]
-        for source in now if now != before else ():
+        if now == before:
+            continue
+        for source in now:
             if now[source] < before[source]:
                 return f"link {source} → {label} went from {before[source]} to {now[source]}"
     return None
@@ -47,11 +49,13 @@ def _imbalance(states: States) -> float:
 def imbalance_follows_events(step: Round) -> str | None:
     before, after = _imbalance(step.before), _imbalance(step.after)
     if not is_decreasing_event(step):
-        return None if after == before else f"it went from {before} to {after} with no such event"
+        if after == before:
+            return None
+        return f"it went from {before} to {after} with no such event"
     least = 2 * gamma(step.number, step.parameters.hold)
-    return (
-        None if after <= before - least else f"it went from {before} to {after}, and 2γ is {least}"
-    )
+    if after <= before - least:
+        return None
+    return f"it went from {before} to {after}, and 2γ is {least}"
 
 
 BALANCE_RULES: dict[str, Invariant] = {

@@ -29,9 +29,13 @@ _LONGEST_GUARDED = 32_000
 @cache
 def _table(polynomial: int) -> list[int]:
     """For each byte, its remainder under a polynomial that stands at the top of eight bits."""
-    remainders = list(range(256))
-    for _ in range(8):
-        remainders = [r << 1 & 0xFF ^ polynomial if r & 0x80 else r << 1 for r in remainders]
+    remainders = []
+    for remainder in range(256):
+        for _ in range(8):
+            remainder <<= 1
+            if remainder & 0x100:
+                remainder = (remainder & 0xFF) ^ polynomial
+        remainders.append(remainder)
     return remainders
 
 
@@ -165,8 +169,10 @@ class ChecksumHost(Host):
         return {"checksum.rejected": self.rejected}
 
     def explain_encoding(self, k: int) -> list[str]:
+        if not self.sent:
+            return []
         name = CRCS[self.frame.bit_count - self.carried.bit_count][0]
-        return [f"It adds the {name} to each frame"] if self.sent else []
+        return [f"It adds the {name} to each frame"]
 
     def explain_decoding(
         self, k: int, inbox: Mapping[str, Frame], heard: Mapping[str, Frame] | None

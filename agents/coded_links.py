@@ -140,7 +140,8 @@ def why_parities(code: Code, k: int) -> list[str]:
 
 @lru_cache(4096)
 def _equation(code: Code, k: int, b: int) -> str:
-    name, sent = "parity" if code.parity_bits == 1 else f"parity {b}", k * code.data_bits
+    name = "parity" if code.parity_bits == 1 else f"parity {b}"
+    sent = k * code.data_bits
     mask = masks(code, k)[b] & (1 << min(sent, code.memory)) - 1
     terms, rest = list[str](), mask
     while rest and len(terms) < _MOST_LISTED:

@@ -138,9 +138,9 @@ class CodedPushSum(Protocol):
         end, lines = (k + 1) * self._code.data_bits, []
         for t in range(end - min(2, self._code.data_bits), end):
             name, coder = _MASSES[t & 1], self._coders[t & 1]
+            relation = "at least" if coder.previous else "below"
             lines.append(
-                f"data bit {t} = {coder.previous}: {name}/d was "
-                f"{'at least' if coder.previous else 'below'} its copy, "
+                f"data bit {t} = {coder.previous}: {name}/d was {relation} its copy, "
                 f"which moves by {coder.step:.6g} to {coder.copy:.6g}"
             )
         return lines + why_parities(self._code, k)

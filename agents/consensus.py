@@ -55,7 +55,9 @@ class ConsensusParameters(BalanceParameters, AlphaParameters):
 
     def lowest_x(self, low: float, high: float) -> float:
         """q_min as measured from the origin."""
-        return low - ((low + high) / 2 if self.origin == "centre" else self.origin)
+        if self.origin == "centre":
+            return low - (low + high) / 2
+        return low - self.origin
 
 
 @Traits(

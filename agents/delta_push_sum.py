@@ -48,7 +48,9 @@ class Coder:
                 self.step = step = GROW * step
         elif self.previous >= 0:
             step *= SHRINK
-            self.step = step = SMALLEST_STEP if step < SMALLEST_STEP else step
+            if step < SMALLEST_STEP:
+                step = SMALLEST_STEP
+            self.step = step
             self.repeats = 0
         self.previous = bit
         self.copy += step if bit else -step
@@ -95,10 +97,12 @@ class DeltaPushSum(FastProtocol):
             self.estimate = self.s / self.z
 
     def explain_send(self, k: int) -> list[str]:
-        return [
-            f"{name} bit = {coder.previous}: "
-            f"{name}/d = {mass / max(self.node.out_degree, 1):.6g} is "
-            f"{'at least' if coder.previous else 'below'} its copy, "
-            f"which moves by {coder.step:.6g} to {coder.copy:.6g}"
-            for name, mass, coder in (("s", self.s, self.s_coder), ("z", self.z, self.z_coder))
-        ]
+        lines = []
+        for name, mass, coder in (("s", self.s, self.s_coder), ("z", self.z, self.z_coder)):
+            share = mass / max(self.node.out_degree, 1)
+            relation = "at least" if coder.previous else "below"
+            lines.append(
+                f"{name} bit = {coder.previous}: {name}/d = {share:.6g} is {relation} its copy, "
+                f"which moves by {coder.step:.6g} to {coder.copy:.6g}"
+            )
+        return lines

@@ -138,11 +138,14 @@ class Decoder:
             self.round += 1
             self.released += width
             return data, width
-        if data is not None:
+        if data is None:
+            self._known <<= width
+            self._missing = self._missing << width | (1 << width) - 1
+        else:
             self._take_parities(parities)
             self._solve()
-        self._known = self._known << width | (data or 0)
-        self._missing = self._missing << width | (data is None) * ((1 << width) - 1)
+            self._known = self._known << width | data
+            self._missing <<= width
         self.round += 1
         if (backlog := self.backlog) > code.memory:
             raise BacklogError
@@ -179,7 +182,9 @@ class Decoder:
             self._known |= bit << age
             self._missing ^= 1 << age
             self.mended.append(Mended(index, bit, source))
-        for index, (terms, total, source) in equations.items() if self.mended else ():
+        if not self.mended:
+            return
+        for index, (terms, total, source) in equations.items():
             age = newest - index
             total ^= (terms & self._known >> age).bit_count() & 1
             equations[index] = terms & self._missing >> age, total, source

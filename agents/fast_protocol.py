@@ -39,7 +39,9 @@ class LinkState:
         self.random = random
         self.sent_round = -1
         for name, value in initial.items():
-            setattr(self, name, value if type(value) in (int, float) else copy.deepcopy(value))
+            if type(value) not in (int, float):
+                value = copy.deepcopy(value)
+            setattr(self, name, value)
 
     def __repr__(self) -> str:
         return f"LinkState({vars(self)})"
@@ -158,7 +160,10 @@ class FastProtocol(Protocol):
             for arrival in inbox.arrivals:
                 arrivals[arrival.source].append(arrival)
             for source, link in links.items():
-                for arrival in arrivals[source][-1 if self.hears_newest_only else 0 :]:
+                heard = arrivals[source]
+                if self.hears_newest_only:
+                    heard = heard[-1:]
+                for arrival in heard:
                     link.sent_round = arrival.round
                     hear(link, arrival.frame)
                 self.tally(link)
@@ -235,13 +240,19 @@ def frame_maker(node: Protocol) -> Callable[[int], Outgoing]:
     def packed(fields: Any) -> Frame | None:
         if isinstance(fields, Frame | Mapping):
             raise TypeError("a FastProtocol returns the fields themselves, as in `return x, y`")
-        return None if fields is None else pack(*fields if isinstance(fields, tuple) else [fields])
+        if fields is None:
+            return None
+        if isinstance(fields, tuple):
+            return pack(*fields)
+        return pack(fields)
 
     def broadcast(k: int) -> Frame | None:
         fields = send(k)
         if type(fields) is tuple:
             return pack(*fields)
-        return pack(fields) if type(fields) in (int, float) else packed(fields)
+        if type(fields) in (int, float):
+            return pack(fields)
+        return packed(fields)
 
     def on_each_link(k: int) -> Outgoing:
         if send(k) is not None:

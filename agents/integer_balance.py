@@ -27,8 +27,10 @@ class IntegerBalance(Protocol):
             return None
         self.out_flow += self.balance
         share, extra = divmod(self.out_flow, self.node.out_degree)
-        targets = enumerate(self.node.out_neighbours)
-        return {target: self.frame.pack(share + (place < extra)) for place, target in targets}
+        return {
+            target: self.frame.pack(share + 1 if place < extra else share)
+            for place, target in enumerate(self.node.out_neighbours)
+        }
 
     @takes_a_dictionary
     def receive(self, k: int, inbox: Inbox) -> None:

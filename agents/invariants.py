@@ -71,9 +71,12 @@ def conserved(
     def check(step: Round) -> str | None:
         before = [state[name] for state in step.before.values()]
         after = [state[name] for state in step.after.values()]
-        for terms, frames in zip((before, after), step.in_flight, strict=True):
-            terms += [getattr(frame.received, carried) for frame in frames] if carried else []
-        others = [state[beside] for state in step.after.values()] if beside else []
+        if carried:
+            for terms, frames in zip((before, after), step.in_flight, strict=True):
+                terms += [getattr(frame.received, carried) for frame in frames]
+        others = []
+        if beside:
+            others = [state[beside] for state in step.after.values()]
         found = change_in_sum(before, after, tolerance, [*others, *step.range])
         return found and f"the nodes' total {name} went {found}"
 

@@ -34,7 +34,9 @@ def _text(value: Any) -> str:
         value = value.tolist()
     if isinstance(value, list | tuple):
         return ",".join(map(_text, value))
-    return repr(value + 0) if isinstance(value, Real) else quote(str(value))  # True + 0 is 1
+    if isinstance(value, Real):
+        return repr(value + 0)  # adding 0 writes True as 1, and -0.0 as 0.0
+    return quote(str(value))
 
 
 def obstacle(parameters: Any, data: Mapping[str, Any] | None) -> str | None:
@@ -104,7 +106,9 @@ def read_frames(targets: Targets, layout: Layout, answer: str) -> Outgoing:
     if len(words) not in (1, len(targets)):
         raise ValueError(f"it must be one frame, or one for each of {len(targets)} out-links")
     frames = [_frame(layout, word) for word in words]
-    return frames[0] if len(frames) == 1 else dict(zip(targets, frames, strict=True))
+    if len(frames) == 1:
+        return frames[0]
+    return dict(zip(targets, frames, strict=True))
 
 
 def _frame(layout: Layout, word: str) -> Frame | None:
@@ -128,13 +132,18 @@ def state_text(node: Local, state: Mapping[str, Any]) -> str:
 
 def read_state(node: Local, answer: str) -> dict[str, Any]:
     """The inverse of `state_text`. Raises `ValueError` with what is wrong."""
+    if answer == "ok":
+        return {}
     state: dict[str, Any] = {}
-    for word in [] if answer == "ok" else answer.split() or [""]:
+    words = answer.split() or [""]  # an empty answer is refused as a word with no name
+    for word in words:
         name, _, text = word.partition("=")
         try:
             if not re.fullmatch(r"[A-Za-z]\w*", name):
                 raise ValueError
-            numbers = [*map(float, text.split(","))] if text or name != "weights" else []
+            numbers = []
+            if text or name != "weights":  # a node with no in-links has no weights
+                numbers = [*map(float, text.split(","))]
         except ValueError:
             raise ValueError("it must be ok, or numbers by name, as in estimate=0.9") from None
         length = {"weights": node.in_degree, "balance": 1}.get(name, len(numbers))

@@ -78,10 +78,12 @@ class Program(Protocol):
         reported = self._ask(line, lambda text: lines.read_state(self.node, text))
         for name, value in reported.items():
             is_taken = name in ("node", "parameters", "frame") or hasattr(Program, name)
-            setattr(self, own := f"{name}_" if is_taken else name, value)
+            own = f"{name}_" if is_taken else name
+            setattr(self, own, value)
             if own not in self.state:
                 self.state += (own,)  # type: ignore[misc]
-        self.hides_estimate &= "estimate" not in self.state
+        if "estimate" in self.state:
+            self.hides_estimate = False
         self._last_report = self._exchange
         return reported
 
@@ -138,5 +140,8 @@ class Program(Protocol):
 
 def _cut(line: str, most: int = 200) -> str:
     """Short enough for a message, and with nothing in it that a terminal would act on."""
-    text = line if line.isprintable() else line.encode("unicode_escape").decode()
-    return text if len(text) <= most else text[: most - 1] + "…"
+    if not line.isprintable():
+        line = line.encode("unicode_escape").decode()
+    if len(line) > most:
+        return line[: most - 1] + "…"
+    return line

@@ -198,7 +198,9 @@ def why_sent(node: Protocol, k: int) -> list[str]:
 
 def how_updated(node: Protocol, k: int, inbox: Inbox) -> list[str]:
     """The node's `explain_receive`, unless that describes a parent's rule and not its own."""
-    return list(node.explain_receive(k, inbox)) if has_formulas(node) else []
+    if not has_formulas(node):
+        return []
+    return list(node.explain_receive(k, inbox))
 
 
 def has_formulas(node: Protocol) -> bool:

@@ -30,7 +30,9 @@ class PushSum(FastProtocol):
 
     @classmethod
     def layout_for(cls, parameters: Any, size: int | None) -> Layout:
-        return shared_layout(s=float if size is None else (float, size), z=float)
+        if size is None:
+            return shared_layout(s=float, z=float)
+        return shared_layout(s=(float, size), z=float)
 
     def start(self) -> None:
         self.estimate = self.s = self.node.value

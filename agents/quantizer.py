@@ -29,4 +29,6 @@ class Quantizer:
         dithered = (value - self.low) * self.levels_per_unit + draw
         if dithered < 1.0:
             return 0
-        return self.top if dithered >= self._ceiling else int(dithered)
+        if dithered >= self._ceiling:
+            return self.top
+        return int(dithered)

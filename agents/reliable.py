@@ -33,7 +33,9 @@ class Reliable(Layer):
         self._data_bits, self._last = scenario.data_bits, scenario.iterations
         self._codes: dict[int, Code] = {}
         #: How many bits go before each frame in the stream. All nodes must use the same number.
-        self.header_bits = 1 if all(each.send in never_silent for each in protocols) else 2
+        self.header_bits = 2
+        if all(each.send in never_silent for each in protocols):
+            self.header_bits = 1
 
     def code(self, bit_count: int) -> Code:
         """The code for frames of this many bits."""
@@ -178,8 +180,12 @@ class ReliableHost(Host):
 
     def explain_encoding(self, k: int) -> list[str]:
         if self.began_in == k:
-            what = "its frames, link by link" if isinstance(self.sent, dict) else self.sent
-            queued = f"{'1' * self._header} and then {what}" if self.sent else "10, for silence"
+            if not self.sent:
+                queued = "10, for silence"
+            elif isinstance(self.sent, dict):
+                queued = f"{'1' * self._header} and then its frames, link by link"
+            else:
+                queued = f"{'1' * self._header} and then {self.sent}"
             line = f"It begins iteration {self.iteration}, and queues the header {queued}"
         elif self._is_idle:
             line = "Its queue is empty, so its data bits are 0"

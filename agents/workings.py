@@ -33,8 +33,10 @@ def _why_n(n: int, balance: float, degree: int, gamma: float, largest: int) -> s
         return "n = 0, because there is no out-neighbour to pay"
     threshold = degree * gamma
     share = f"d·γ = {degree} × {gamma:.6g} = {threshold:.6g}"
-    relation = "is below" if balance < threshold else "is at least"
-    due = 0 if balance < threshold else largest
+    if balance < threshold:
+        relation, due = "is below", 0
+    else:
+        relation, due = "is at least", largest
     if 0 < threshold <= balance < threshold * largest:
         due = int(balance // threshold)
     if n != due:  # a subclass has its own `choose_n` or `threshold`
