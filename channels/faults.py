@@ -110,7 +110,9 @@ class Loss(Fault):
         return [cls(settings["loss"], stream("loss"))]
 
     def apply(self, frame: Frame, k: int) -> Frame | None:
-        return None if self.random.uniform(k) < self.probability else frame
+        if self.random.uniform(k) < self.probability:
+            return None
+        return frame
 
     @staticmethod
     def apply_ahead(rounds: RoundsAhead) -> None:
@@ -144,9 +146,12 @@ class BurstLoss(Fault):
     def apply(self, frame: Frame, k: int) -> Frame | None:
         while self._round < k:
             self._round += 1
-            if self._moves.uniform(self._round) < (self._end if self._bad else self._start):
+            chance = self._end if self._bad else self._start
+            if self._moves.uniform(self._round) < chance:
                 self._bad = not self._bad
-        return None if self._bad and self._losses.uniform(k) < self._loss else frame
+        if self._bad and self._losses.uniform(k) < self._loss:
+            return None
+        return frame
 
     @classmethod
     def apply_ahead(cls, rounds: RoundsAhead) -> None:
@@ -176,7 +181,8 @@ def _spare_good_rounds(bad: Any, first: int, starts: Any, ends: Any, moves: Any,
                 if first + step == 0:
                     bad[link, t] = move < start / (start + end)
                 else:
-                    bad[link, t] = was_bad != (move < (end if was_bad else start))
+                    chance = end if was_bad else start
+                    bad[link, t] = was_bad != (move < chance)
                 lost[step, link, t] &= bad[link, t] != 0
 
 

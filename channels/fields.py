@@ -46,7 +46,11 @@ class Field:
                 raise ValueError(f"field {name!r} must have a length from 1, not {kind[1]!r}")
             kind, self.size = kind[0], int(kind[1])
         self.is_real, self.is_signed = isinstance(kind, type), isinstance(kind, Signed)
-        width = _REALS.get(kind) if self.is_real else kind.width if self.is_signed else kind
+        width = kind
+        if self.is_real:
+            width = _REALS.get(kind)
+        elif self.is_signed:
+            width = kind.width
         if not (isinstance(width, Integral) and 1 <= int(width) <= _WIDEST):
             raise ValueError(
                 f"field {name!r} must be 1 to 64 bits or float, not {kind!r}; it may also be "
@@ -56,8 +60,8 @@ class Field:
         self.bit_count = self.width * (self.size or 1)
         self.least = -(1 << self.width - 1) if self.is_signed else 0
         self.most = self.least + (1 << self.width) - 1
-        self._real = np.dtype(">f8" if self.width == _WIDEST else ">f4")
-        self._struct = struct.Struct(">d" if self.width == _WIDEST else ">f")
+        real_format = ">d" if self.width == _WIDEST else ">f"
+        self._real, self._struct = np.dtype(real_format), struct.Struct(real_format)
 
     def real_bytes(self, value: Any) -> bytes:
         """The IEEE 754 bytes of a real field's value."""
@@ -131,7 +135,10 @@ class Field:
         if self.size is None:
             return ba2int(bits, signed=self.is_signed)
         digits = np.frombuffer(bits.unpack(), np.uint8).reshape(-1, self.width)
-        filling = np.repeat(digits[:, :1] * self.is_signed, _WIDEST - self.width, axis=1)
+        if self.is_signed:
+            filling = np.repeat(digits[:, :1], _WIDEST - self.width, axis=1)
+        else:
+            filling = np.zeros((len(digits), _WIDEST - self.width), np.uint8)
         words = np.packbits(np.hstack((filling, digits))).view(">i8")
         values = words.astype(np.uint64 if self.most >= 2**63 else np.int64)
         values.setflags(write=False)

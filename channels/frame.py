@@ -56,8 +56,9 @@ class Layout:
         remembered = lru_cache(None if self.bit_count <= _NARROW else 1 << _NARROW)
         self.pack: Callable[..., Frame] = remembered(self._pack)
         if any(field.is_real or field.size for field in self._fields):
-            are_doubles = all(f.is_real and f.width == 64 and not f.size for f in self._fields)
-            self.pack = self._packer_of_doubles() if are_doubles else self._pack
+            self.pack = self._pack
+            if all(f.is_real and f.width == 64 and not f.size for f in self._fields):
+                self.pack = self._packer_of_doubles()
 
     def __call__(self, **values: Any) -> "Frame":
         """Make a `Frame` from a value for each field, by name."""

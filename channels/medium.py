@@ -139,7 +139,9 @@ class Medium:
             if seconds > duration:
                 duration = seconds
             rows.append((k, arrival, channel.source, channel.target, sent, received, fate, cause))
-        transits = list(map(_as_transit, rows)) if self.taps or self._delays else []
+        if not (self.taps or self._delays):
+            return duration
+        transits = list(map(_as_transit, rows))
         if self._delays:
             transits = list(map(self._held_back, transits))
             self._release(k)
@@ -149,8 +151,10 @@ class Medium:
 
     def _held_back(self, transit: Transit) -> Transit:
         channel, delay = self._delays.get((transit.source, transit.target), (None, None))
-        rounds = delay.rounds(transit.round) if delay and transit.received is not None else 0
-        if not (channel and rounds):
+        if not (channel and delay) or transit.received is None:
+            return transit
+        rounds = delay.rounds(transit.round)
+        if not rounds:
             return transit
         channel.frame, held = None, DelayedTransit(*transit)
         held.delay = rounds
@@ -174,5 +178,6 @@ def _suffer(sent: Frame, faults: Sequence[Fault], k: int) -> tuple[Frame | None,
             return None, "lost", fault.cause
         if result is not frame:
             frame, cause = result, fault.cause
-    # Two flips of one bit cancel.
-    return (frame, "corrupted", cause) if cause and frame != sent else (sent, "delivered", None)
+    if cause and frame != sent:  # two flips of one bit cancel
+        return frame, "corrupted", cause
+    return sent, "delivered", None

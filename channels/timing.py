@@ -15,8 +15,11 @@ class Timing:
     random: Stream | None = None
 
     def seconds(self, bit_count: int, k: int) -> float:
-        seconds = self.latency + (bit_count / self.rate if self.rate else 0.0)
-        return seconds + self.jitter * self.random.uniform(k) if self.random else seconds
+        sending = bit_count / self.rate if self.rate else 0.0
+        seconds = self.latency + sending
+        if self.random:
+            seconds += self.jitter * self.random.uniform(k)
+        return seconds
 
 
 @dataclass(frozen=True, slots=True)
