@@ -57,7 +57,9 @@ class FinishedRun:
 
     @property
     def average(self) -> Any:
-        return None if self.outcome.estimates is None else average_of(self.values)
+        if self.outcome.estimates is None:
+            return None
+        return average_of(self.values)
 
     @property
     def has_vectors(self) -> bool:
@@ -73,13 +75,15 @@ class FinishedRun:
 
     @property
     def imbalance(self) -> float | None:
-        outcome = self.outcome
-        return None if outcome.weights is None else float(outcome.trajectory.imbalance[-1])
+        if self.outcome.weights is None:
+            return None
+        return float(self.outcome.trajectory.imbalance[-1])
 
     @property
     def mse(self) -> float | None:
-        outcome = self.outcome
-        return None if outcome.estimates is None else float(outcome.trajectory.mse[-1])
+        if self.outcome.estimates is None:
+            return None
+        return float(self.outcome.trajectory.mse[-1])
 
     def by_node(self, numbers: Floats | None) -> dict[Any, Any]:
         """Numbers, or rows of them, in the network's order, keyed by the user's own nodes."""
@@ -112,8 +116,7 @@ class FinishedRun:
                     drift = _as_json(np.mean(outcome.estimates - self.values, axis=0))
             if outcome.balances is not None and outcome.true_balances is not None:
                 gap = finite(np.abs(outcome.balances - outcome.true_balances).sum())
-        metrics = {name: finite(value) for name, value in self.metrics.items()}
-        return {
+        summary = {
             "format": FORMAT,
             "protocol": self.protocol_name,
             "engine": scenario.engine,
@@ -135,13 +138,18 @@ class FinishedRun:
             "belief_gap": gap,
             "notes": list(self.notes),
             **self.sizes,
-            **({} if outcome.iterations is None else {"iterations": outcome.iterations}),
-            **({} if self.given_target is None else {"target": _as_json(self.given_target)}),
-            **({"metrics": metrics} if metrics else {}),
         }
+        if outcome.iterations is not None:
+            summary["iterations"] = outcome.iterations
+        if self.given_target is not None:
+            summary["target"] = _as_json(self.given_target)
+        if self.metrics:
+            summary["metrics"] = {name: finite(value) for name, value in self.metrics.items()}
+        return summary
 
 
 def _as_json(value: Any) -> Any:
     """A number or a vector."""
-    is_vector = isinstance(value, list) or getattr(value, "ndim", 0) > 0
-    return [*map(finite, value)] if is_vector else finite(value)
+    if isinstance(value, list) or getattr(value, "ndim", 0) > 0:
+        return [*map(finite, value)]
+    return finite(value)

@@ -52,10 +52,14 @@ def fields_text(fields: Mapping[str, Any]) -> str:
 
 
 def fate_text(entry: Entry) -> str:
-    became = f" to {bits_text(entry['received'])}" if "received" in entry else ""
-    when = f" in round {entry['arrives']}" if "arrives" in entry else ""
-    cause = f" ({entry['cause']})" if "cause" in entry else ""
-    return f"{entry['fate']}{became}{cause}{when}"
+    text = str(entry["fate"])
+    if "received" in entry:
+        text += f" to {bits_text(entry['received'])}"
+    if "cause" in entry:
+        text += f" ({entry['cause']})"
+    if "arrives" in entry:
+        text += f" in round {entry['arrives']}"
+    return text
 
 
 def content_text(entry: Entry) -> str:
@@ -63,10 +67,9 @@ def content_text(entry: Entry) -> str:
 
 
 def frame_text(entry: Entry) -> str:
-    fate = (
-        "" if entry["fate"] == "delivered" and "arrives" not in entry else f", {fate_text(entry)}"
-    )
-    return content_text(entry) + fate
+    if entry["fate"] == "delivered" and "arrives" not in entry:
+        return content_text(entry)
+    return f"{content_text(entry)}, {fate_text(entry)}"
 
 
 def entry_of(transit: Transit) -> dict[str, Any]:

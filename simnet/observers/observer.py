@@ -27,7 +27,22 @@ _BATCH_BYTES = 1 << 17
 
 
 def _getter(keys: tuple[str, ...]) -> Callable[[Any], tuple[float, ...]]:
-    return itemgetter(*keys) if len(keys) > 1 else lambda weights: tuple(weights[k] for k in keys)
+    if len(keys) > 1:  # only then does `itemgetter` give a tuple
+        return itemgetter(*keys)
+    return lambda weights: tuple(weights[k] for k in keys)
+
+
+def _keeping(name: str, nodes: Mapping[str, Protocol], *, has_roles: bool) -> list[Protocol]:
+    """The nodes whose attribute `name` is read, which is all of them or none."""
+    # Roles need not keep all the protocol's state. A figure that some node lacks is left out.
+    enough = all if has_roles else any
+    if enough(hasattr(node, name) for node in nodes.values()):
+        return list(nodes.values())
+    return []
+
+
+def _size_text(shape: tuple[int, ...]) -> str:
+    return counted(shape[0], "coordinate") if shape else "one number"
 
 
 def _is_vector(value: Any, shape: tuple[int, ...]) -> bool:
@@ -68,12 +83,9 @@ class Observer:
         self._counted = (*MISHAPS, *DAMAGE_COUNTS) if damage else MISHAPS
         #: If iterations are not rounds, how many iterations each node has done.
         self.iterations: list[int] = []
-        # Roles need not keep all the protocol's state. A figure that some node lacks is left out.
-        enough = all if setup.roles else any
-        self._estimating, self._believing, self._weighing = (
-            list(nodes.values()) if enough(hasattr(node, name) for node in nodes.values()) else []
-            for name in ("estimate", "balance", "weights")
-        )
+        self._estimating = _keeping("estimate", nodes, has_roles=bool(setup.roles))
+        self._believing = _keeping("balance", nodes, has_roles=bool(setup.roles))
+        self._weighing = _keeping("weights", nodes, has_roles=bool(setup.roles))
         #: The metric that the tolerance applies to, if it has both.
         self._criterion = setup.scenario.tolerance and setup.scenario.criterion
         if setup.scenario.tolerance and not (self._estimating or self._weighing or self._criterion):
@@ -85,10 +97,13 @@ class Observer:
         network = setup.network
         # A reading is the time, frames and bits, then estimates, balances and in-weights.
         self._shape = self._shape_of_estimates()
-        # Of a vector, only the first coordinate and the squared distance to the target are read.
-        estimates = len(self._estimating) * (2 if self._shape else 1)
+        estimates = len(self._estimating)
+        if self._shape:
+            estimates *= 2  # a vector's first coordinate, and its squared distance to the target
         self._cuts = np.cumsum([3, estimates, len(self._believing)]).tolist()
-        self._width = self._cuts[-1] + (network.link_count if self._weighing else 0)
+        self._width = self._cuts[-1]
+        if self._weighing:
+            self._width += network.link_count
         self._pack: Callable[..., bytes] = struct.Struct(f"{self._cuts[-1]}d").pack
         if self._shape:
             self._pack = self._pack_vectors
@@ -111,17 +126,18 @@ class Observer:
         self.read(0.0)
 
     def _shape_of_estimates(self) -> tuple[int, ...]:
-        first: Any = getattr(self._estimating[0], "estimate", None) if self._estimating else None
-        shape = (len(first),) if isinstance(first, list | tuple) or np.ndim(first) else ()
+        if not self._estimating:
+            return ()
+        first: Any = getattr(self._estimating[0], "estimate", None)
+        shape: tuple[int, ...] = ()
+        if isinstance(first, list | tuple) or np.ndim(first):
+            shape = (len(first),)
         setup, wanted = self._setup, np.shape(self._setup.target)
         if first is not None and shape != wanted and (wanted or setup.given_target is None):
             what = "the average of the values" if setup.given_target is None else "the target"
-            sizes = (
-                counted(each[0], "coordinate") if each else "one number" for each in (shape, wanted)
-            )
             raise InputError(
-                f"an estimate of {setup.protocol_name} is {next(sizes)} and {what} is "
-                f"{next(sizes)}, so the MSE would mean nothing; give a --target that fits"
+                f"an estimate of {setup.protocol_name} is {_size_text(shape)} and {what} is "
+                f"{_size_text(wanted)}, so the MSE would mean nothing; give a --target that fits"
             )
         return shape
 
@@ -174,13 +190,7 @@ class Observer:
     def _unreadable(self) -> str:
         when = f"in round {self.round}" if self.round >= 0 else "before round 0"
         for label, node in self._nodes.items():
-            numbers = {"estimate": getattr(node, "estimate", None)} if self._estimating else {}
-            numbers |= {"balance": getattr(node, "balance", None)} if self._believing else {}
-            weights = getattr(node, "weights", None)
-            for source in node.node.in_neighbours if self._weighing else ():
-                weight = weights.get(source) if isinstance(weights, Mapping) else None
-                numbers[f"weights[{source!r}]"] = weight
-            for name, value in numbers.items():
+            for name, value in self._left_by(node).items():
                 if name == "estimate" and self._shape:
                     if not _is_vector(value, self._shape):
                         left = f"node {label} left its estimate as {shortened(repr(value))} {when}"
@@ -188,6 +198,21 @@ class Observer:
                 elif not isinstance(value, Real):
                     return f"node {label} left {name} as {value!r} {when}; it must be a number"
         return f"a node left a number too large for a float {when}"
+
+    def _left_by(self, node: Protocol) -> dict[str, Any]:
+        """What `read` finds at a node, by name. Whatever is missing is None."""
+        found = {}
+        if self._estimating:
+            found["estimate"] = getattr(node, "estimate", None)
+        if self._believing:
+            found["balance"] = getattr(node, "balance", None)
+        if self._weighing:
+            weights = getattr(node, "weights", None)
+            if not isinstance(weights, Mapping):
+                weights = {}
+            for source in node.node.in_neighbours:
+                found[f"weights[{source!r}]"] = weights.get(source)
+        return found
 
     def _split(self, readings: bytes) -> list[Floats]:
         rows = np.frombuffer(readings).reshape(-1, self._width)
@@ -201,8 +226,10 @@ class Observer:
                 imbalance = ordered_sum(np.abs(true_balances(self._setup.network, weights)))
             if self._estimating:
                 nodes = len(self._estimating)
-                target = self._setup.target
-                squares = estimates[:, nodes:] if self._shape else np.square(estimates - target)
+                if self._shape:
+                    squares = estimates[:, nodes:]
+                else:
+                    squares = np.square(estimates - self._setup.target)
                 mse = ordered_sum(squares) / nodes
         return imbalance, mse
 
@@ -214,10 +241,11 @@ class Observer:
             traced = estimates[:, keeper.traced]
         else:
             traced = np.full((len(rounds), len(keeper.traced)), np.nan)
-        figures = self._measure(estimates, weights)
-        keeper.add(rounds, *figures, totals[:, 2], traced)
+        imbalance, mse = self._measure(estimates, weights)
+        keeper.add(rounds, imbalance, mse, totals[:, 2], traced)
         if (tolerance := self._setup.scenario.tolerance) and not self._criterion:
-            is_above = ~(figures[bool(self._estimating)] < tolerance)
+            errors = mse if self._estimating else imbalance
+            is_above = ~(errors < tolerance)
             self.last_above = int(rounds[is_above].max(initial=self.last_above))
         self._readings.clear()
 
@@ -231,15 +259,23 @@ class Observer:
         """What the tolerance applies to: any criterion, or the MSE, or else the imbalance."""
         if self._criterion:
             return self._metering.value_of(self._criterion, self.round)
-        return self.figures()[bool(self._estimating)]
+        imbalance, mse = self.figures()
+        return mse if self._estimating else imbalance
 
     def outcome(self, *, is_whole: bool) -> Outcome:
         """The state after the last whole round, even if a later one has failed half-way."""
         if self._readings:
             self._measure_batch()
         totals, estimates, beliefs, weights = self._split(self._latest)
-        balances = true_balances(self._setup.network, weights)[0] if self._weighing else None
-        trajectory, last = self._keeper.trajectory(), self._vectors if self._shape else estimates[0]
+        last_estimates = balances = last_weights = None
+        if self._shape:
+            last_estimates = self._vectors
+        elif self._estimating:
+            last_estimates = estimates[0]
+        if self._weighing:
+            balances = true_balances(self._setup.network, weights)[0]
+            last_weights = weights[0, self._setup.network.by_source]
+        trajectory = self._keeper.trajectory()
         if self.keeps_metrics:
             metrics = self._metering.columns(trajectory.round, is_whole=is_whole)
             trajectory = replace(trajectory, metrics=metrics)
@@ -247,10 +283,10 @@ class Observer:
             rounds=self.round,
             time=float(totals[0, 0]),
             frames=int(totals[0, 1]),
-            estimates=last if self._estimating else None,
+            estimates=last_estimates,
             balances=beliefs[0] if self._believing else balances,
             true_balances=balances,
-            weights=weights[0, self._setup.network.by_source] if self._weighing else None,
+            weights=last_weights,
             trajectory=trajectory,
             traces=self._keeper.traces(),
             mishaps={fate: self._mishaps.get(fate, 0) for fate in self._counted},

@@ -32,4 +32,6 @@ class Outcome:
 
 
 def finite(value: float | None) -> float | None:
-    return float(value) if value is not None and math.isfinite(value) else None
+    if value is None or not math.isfinite(value):
+        return None
+    return float(value)

@@ -23,7 +23,9 @@ def state_json(states: Any, *, finite_only: bool = False) -> bytes:
     except TypeError:
         text = b"null"
     # orjson writes inf and nan as null.
-    return orjson.dumps(_plain(states, finite_only)) if b"null" in text else text
+    if b"null" in text:
+        return orjson.dumps(_plain(states, finite_only))
+    return text
 
 
 def _plain(value: Any, finite_only: bool, depth: int = 0) -> Any:
@@ -48,5 +50,7 @@ def _plain(value: Any, finite_only: bool, depth: int = 0) -> Any:
 def _text(value: Any) -> str:
     if isinstance(value, int) and value.bit_length() > 10_000:  # Python refuses so many digits
         return hex(value)
-    text = value if isinstance(value, str) else re.sub(r" at 0x[0-9a-fA-F]+", "", str(value))
+    text: str = value
+    if not isinstance(value, str):
+        text = re.sub(r" at 0x[0-9a-fA-F]+", "", str(value))
     return text.encode(errors="backslashreplace").decode()
