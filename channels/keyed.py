@@ -13,7 +13,7 @@ from typing import overload
 import numpy as np
 from numpy.typing import NDArray
 
-Keys = NDArray[np.uint64]
+StreamKeys = NDArray[np.uint64]
 
 INCREMENT = np.uint64(0x9E3779B97F4A7C15)
 FIRST_MULTIPLIER = np.uint64(0xBF58476D1CE4E5B9)
@@ -33,25 +33,25 @@ def _text(parts: tuple[object, ...]) -> bytes:
     return "".join([f"{len(part)}:{part}" for part in map(str, parts)]).encode()
 
 
-def keys_of(labels: Iterable[str]) -> Keys:
+def keys_of(labels: Iterable[str]) -> StreamKeys:
     """The key of each label."""
     return np.fromiter(map(key_of, labels), np.uint64)
 
 
-def mix(words: Keys) -> Keys:
+def mix(words: StreamKeys) -> StreamKeys:
     """SplitMix64's scrambling of each 64-bit word."""
     words = (words ^ (words >> np.uint64(30))) * FIRST_MULTIPLIER
     words = (words ^ (words >> np.uint64(27))) * SECOND_MULTIPLIER
     return words ^ (words >> np.uint64(31))
 
 
-def uniforms(keys: Keys, counters: Keys) -> NDArray[np.float64]:
+def uniforms(keys: StreamKeys, counters: StreamKeys) -> NDArray[np.float64]:
     """Draw number `counters` of the streams `keys`, in [0, 1). The arrays broadcast."""
     words = mix(keys + (counters + np.uint64(1)) * INCREMENT)
     return (words >> np.uint64(11)).astype(np.float64) * 2.0**-53
 
 
-def _normals(key: int, rounds: Keys, places: Keys) -> list[float]:
+def _normals(key: int, rounds: StreamKeys, places: StreamKeys) -> list[float]:
     """Gaussian draws by Box and Muller's method. A round has a stream, and a place two draws.
 
     The functions are those of `math`, as in compiled code. NumPy's can differ in the last bit.
@@ -139,7 +139,7 @@ def key_behind(stream: Stream) -> int:
     return stream._key
 
 
-def link_keys_of(node_keys: Keys, neighbours: Iterable[str], side: str) -> Keys:
+def link_keys_of(node_keys: StreamKeys, neighbours: Iterable[str], side: str) -> StreamKeys:
     """The keys of the streams that nodes have for their links on one `side`, "in" or "out".
 
     The last axis of `node_keys` goes with `neighbours`, or else has length 1.
@@ -149,7 +149,7 @@ def link_keys_of(node_keys: Keys, neighbours: Iterable[str], side: str) -> Keys:
 
 def keys_in_trials(
     heads: Iterable[tuple[object, ...]], tails: Iterable[tuple[object, ...]]
-) -> Keys:
+) -> StreamKeys:
     """`key_of(*head, *tail)` for each tail (rows) and head (columns), in a third of the time."""
     starts = [_text(head) for head in heads]
     digests = [

@@ -14,7 +14,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from agents.delta_push_sum import GAIN, GROW, SHRINK, SMALLEST_STEP
-from channels.keyed import FIRST_MULTIPLIER, INCREMENT, SECOND_MULTIPLIER, Keys
+from channels.keyed import FIRST_MULTIPLIER, INCREMENT, SECOND_MULTIPLIER, StreamKeys
 from simnet.engines.cohort import AWAITED, LAST_ABOVE
 from simnet.engines.compiling import Cached, compiled
 from simnet.network.network import Floats
@@ -97,7 +97,8 @@ def _observe(watch: Watch, row: int, k: int, balances: Floats, estimates: Floats
         return False
     status, stops, is_awaited, is_pending = watch.status, watch.stops, False, False
     for t in range(status.shape[1]):
-        if not (mse[row, t] if nodes else imbalance) < watch.tolerance:
+        figure = mse[row, t] if nodes else imbalance
+        if not figure < watch.tolerance:
             status[LAST_ABOVE, t] = k
             is_pending |= np.isnan(stops[0, t])
         elif np.isnan(stops[0, t]):
@@ -131,10 +132,10 @@ class _Block:
 
     def repeated(self, number: Any) -> Any:
         """A vector with this number in every lane."""
-        if not isinstance(number, ir.Value):
-            number = (
-                ir.DoubleType()(number) if type(number) is float else ir.IntType(64)(int(number))
-            )
+        if type(number) is float:
+            number = ir.DoubleType()(number)
+        elif not isinstance(number, ir.Value):
+            number = ir.IntType(64)(int(number))
         places = ir.VectorType(ir.IntType(32), self.width)(None)
         empty = ir.VectorType(number.type, self.width)(None)
         first = self._builder.insert_element(empty, number, ir.IntType(32)(0))
@@ -224,7 +225,7 @@ def paper_rounds(
     weights: Floats,
     balances: Floats,
     estimates: Floats,
-    keys: Keys,
+    keys: StreamKeys,
     levels: Levels,
     largest_n: float,
     first: int,
@@ -278,11 +279,13 @@ def paper_rounds(
             threshold = degrees[i] * gamma
             is_sending = (balances[i] >= threshold) & (threshold > 0)
             amounts[i] = gamma if is_sending else 0.0
-            senders += is_sending
+            if is_sending:
+                senders += 1
         if senders:
-            for i in range(len(weights) if largest_n > 1 else 0):
-                if amounts[i]:
-                    amounts[i] *= min(balances[i] // (degrees[i] * gamma), largest_n)
+            if largest_n > 1:
+                for i in range(len(weights)):
+                    if amounts[i]:
+                        amounts[i] *= min(balances[i] // (degrees[i] * gamma), largest_n)
             for i in range(len(weights)):
                 weights[i] += amounts[i]
                 balances[i] -= degrees[i] * amounts[i]
@@ -319,8 +322,11 @@ def delta_rounds(
             for t in range(2 * trials):
                 sign = 1.0 if masses[i, t] / degree >= copies[i, t] else -1.0
                 agreeing, step = streaks[i, t] * sign, steps[i, t]
-                step = max(SHRINK * step, SMALLEST_STEP) if agreeing < 0 else step
-                steps[i, t] = step = GROW * step if agreeing >= 2 else step
+                if agreeing < 0:
+                    step = max(SHRINK * step, SMALLEST_STEP)
+                if agreeing >= 2:
+                    step = GROW * step
+                steps[i, t] = step
                 streaks[i, t] = sign * min(max(agreeing, 0.0) + 1, 3.0)
                 copies[i, t] += sign * step
         for i in range(nodes):

@@ -11,7 +11,7 @@ from simnet.scenario.model import Scenario, changes_in
 from simnet.scenario.topology import Ends, Schedule, link_stream
 
 
-class Lottery(NamedTuple):
+class Condition(NamedTuple):
     """One random condition on all the links, in the network's order. Both engines work from these.
 
     In each round a link draws from the stream of its `names`, and meets the condition if the draw
@@ -24,21 +24,24 @@ class Lottery(NamedTuple):
     highs: list[float]
 
 
-def lotteries_of(scenario: Scenario, network: Network) -> list[Lottery]:
+def conditions_of(scenario: Scenario, network: Network) -> list[Condition]:
     """The conditions that a link must meet in a round, besides its turn in any schedule."""
     found, count, changes = [], network.link_count, changes_in(scenario)
     if scenario.link_up and "link_up" in changes:
-        found.append(Lottery("presence", [*network.links], [0] * count, [scenario.link_up] * count))
+        found.append(
+            Condition("presence", [*network.links], [0] * count, [scenario.link_up] * count)
+        )
     if scenario.edge_up and "edge_up" in changes:
-        found.append(Lottery("edge", _pairs(network), [0] * count, [scenario.edge_up] * count))
+        found.append(Condition("edge", _pairs(network), [0] * count, [scenario.edge_up] * count))
     if scenario.activation:
         # All links share one draw, and each pair or node owns an equal part of its range.
         owners, total = network.sources.tolist(), network.node_count
         if scenario.activation == "edge":
             numbers = {pair: i for i, pair in enumerate(dict.fromkeys(_pairs(network)))}
             owners, total = [numbers[pair] for pair in _pairs(network)], len(numbers)
-        ends = ([(owner + end) / total for owner in owners] for end in (0, 1))
-        found.append(Lottery("activation", [()] * count, *ends))
+        lows = [owner / total for owner in owners]
+        highs = [(owner + 1) / total for owner in owners]
+        found.append(Condition("activation", [()] * count, lows, highs))
     return found
 
 
@@ -52,7 +55,7 @@ def presences(
 ) -> dict[Ends, Presence]:
     """Empty if links do not change. It runs no user's code, so it serves any record."""
     chances: list[list[Chance]] = []
-    for purpose, names, lows, highs in lotteries_of(scenario, network):
+    for purpose, names, lows, highs in conditions_of(scenario, network):
         streams = {own: link_stream(scenario, own, purpose) for own in dict.fromkeys(names)}
         chances.append([*map(Chance, map(streams.__getitem__, names), lows, highs)])
     if not (schedule or chances):
@@ -89,11 +92,14 @@ def notes_on_pairs(scenario: Scenario, network: Network, schedule: Schedule | No
         one_way += [(source, target) for source, target in links if (target, source) not in links]
     if one_way and option:
         source, target = min(one_way)
+        when = " in some round" if schedule else ""
         raise InputError(
-            f"{option} needs each link's reverse, and {source} → {target} has none"
-            f"{' in some round' * bool(schedule)}; add {target} → {source}, or pass --undirected"
+            f"{option} needs each link's reverse, and {source} → {target} has none{when}; "
+            f"add {target} → {source}, or pass --undirected"
         )
+    if one_way or "link_up" not in changes_in(scenario):
+        return []
     return [
         "Warning: every link has a reverse, but --link-up fails the two apart, so a rule for "
         "undirected graphs will miss the average. With --edge-up they fail together."
-    ] * ("link_up" in changes_in(scenario) and not one_way)
+    ]

@@ -57,7 +57,8 @@ def scenario_from(
 
     `varied` are the keys that a sweep will change later. Any warning is added to `notes`.
     """
-    notes = [] if notes is None else notes
+    if notes is None:
+        notes = []
     if isinstance(source, Scenario):
         if _is_of_record(source):
             options = _with_stored_metrics(source, options, notes)
@@ -70,9 +71,11 @@ def scenario_from(
         if _is_of_record(scenario) or re.fullmatch(r"setting-\d+", path.resolve().parent.name):
             options = _with_stored_metrics(scenario, options, notes)
         return _changed(scenario, options, varied)
-    if source is not None and "graph" in options:
+    if source is None:
+        return Scenario(**options)
+    if "graph" in options:
         raise InputError("the graph is given twice; leave one out")
-    return Scenario(**options) if source is None else Scenario(graph=source, **options)
+    return Scenario(graph=source, **options)
 
 
 def _locate(name: str) -> Path:
@@ -118,11 +121,10 @@ def read_scenario(path: Path, encoding: str | None = None) -> Scenario:
     try:
         settings = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = (
-            "correct that line; write a Windows path in 'single quotes'"
-            if ".toml" in path.suffixes
-            else "if it is a graph, pass it as --graph"
-        )
+        if ".toml" in path.suffixes:
+            hint = "correct that line; write a Windows path in 'single quotes'"
+        else:
+            hint = "if it is a graph, pass it as --graph"
         raise InputError(f"{path} is not a TOML scenario ({str(error)[:200]}); {hint}") from None
 
     def beside_file(named: Any) -> Any:
@@ -139,9 +141,10 @@ def read_scenario(path: Path, encoding: str | None = None) -> Scenario:
     for table in ("parameters", "graph_arguments"):
         if isinstance(settings.get(table), dict):
             settings[table] = {key: untagged(value) for key, value in settings[table].items()}
-    for role in settings["roles"].values() if isinstance(settings.get("roles"), dict) else ():
-        if isinstance(role, dict) and "parameters" in role:
-            role["parameters"] = untagged(role["parameters"])
+    if isinstance(settings.get("roles"), dict):
+        for role in settings["roles"].values():
+            if isinstance(role, dict) and "parameters" in role:
+                role["parameters"] = untagged(role["parameters"])
     try:
         scenario = Scenario(**settings)
         for named in (scenario.programs, scenario.devices):
@@ -172,10 +175,11 @@ def _changed(scenario: Scenario, options: dict[str, Any], varied: Collection[str
     """
     keys = {*options, *varied}
     if _is_of_record(scenario) and scenario.target is not None and "target" not in keys:
-        for key in sorted(keys & {"graph", "schedule", "values", "data"}):
-            raise InputError(
-                f"a record's target belongs to its own {key}; with others, give --target too"
-            )
+        for key in ("data", "graph", "schedule", "values"):
+            if key in keys:
+                raise InputError(
+                    f"a record's target belongs to its own {key}; with others, give --target too"
+                )
     options = switched_off(scenario, options) | options
     if keys & {"graph", "schedule"} and str(scenario.positions).endswith(EXACT_SUFFIX):
         options = {"positions": None} | options  # they came with the record's own graph
@@ -226,12 +230,13 @@ def outside_code_in(scenario: Scenario) -> dict[str, list[str]]:
     named = {key: [getattr(scenario, key)] for key in FUNCTION_KEYS}
     named |= {"metrics": list(scenario.metrics.values()), "schedule": scenario.schedule or []}
     found = {key: list(filter(names_function, settings)) for key, settings in named.items()}
-    found["protocol"] = [scenario.protocol] if is_outside_code(scenario.protocol) else []
+    if is_outside_code(scenario.protocol):
+        found["protocol"] = [scenario.protocol]
     roles = {label: role["protocol"] for label, role in scenario.roles.items()}
     tables = {"programs": scenario.programs, "devices": scenario.devices}
-    for key, table in (
-        tables | {"roles": roles if any(map(is_outside_code, roles.values())) else {}}
-    ).items():
+    if any(map(is_outside_code, roles.values())):
+        tables["roles"] = roles
+    for key, table in tables.items():
         found[key] = [f"{label}={what}" for label, what in table.items()]
     return {key: references for key, references in found.items() if references}
 

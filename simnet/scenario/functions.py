@@ -61,8 +61,11 @@ class Misfit(InputError):
     """
 
     def __init__(self, given: Any, wanted: str = "") -> None:
-        shape = f"an array of shape {given.shape}" if hasattr(given, "shape") else None
-        super().__init__(f"it is {shape or shortened(repr(given))}{wanted}")
+        if hasattr(given, "shape"):
+            what = f"an array of shape {given.shape}"
+        else:
+            what = shortened(repr(given))
+        super().__init__(f"it is {what}{wanted}")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return InputError, self.args

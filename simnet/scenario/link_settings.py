@@ -112,13 +112,11 @@ def _delivery_chances(network: Network) -> list[float]:
         if not network.link_count:
             return []
         raise no_strengths("--loss-from-strength")
-    for i in np.flatnonzero(~((network.strengths > 0) & (network.strengths <= 1)))[:1]:
-        source, target = network.links[i]
-        has = (
-            "no strength"
-            if np.isnan(network.strengths[i])
-            else f"strength {network.strengths[i]:g}"
-        )
+    misfits = np.flatnonzero(~((network.strengths > 0) & (network.strengths <= 1)))
+    if misfits.size:
+        source, target = network.links[misfits[0]]
+        strength = network.strengths[misfits[0]]
+        has = "no strength" if np.isnan(strength) else f"strength {strength:g}"
         raise InputError(
             f"--loss-from-strength needs probabilities from 0 to 1, but link {source} → {target} "
             f"has {has}; rescale the strengths (--min-strength 0 drops links that have none)"

@@ -19,7 +19,9 @@ _TAKEN = frozenset(
 def max_error(now: Any) -> float:
     """The greatest distance of an estimate from the target."""
     errors = np.abs(now.estimates - now.target)
-    return float((errors if errors.ndim == 1 else np.sqrt(np.square(errors).sum(axis=1))).max())
+    if errors.ndim != 1:
+        errors = np.sqrt(np.square(errors).sum(axis=1))
+    return float(errors.max())
 
 
 def spread(now: Any) -> float:
@@ -41,8 +43,10 @@ BUILT_IN_METRICS: dict[str, Function] = {
 
 def by_name(metrics: Any) -> dict[str, Any]:
     """The key `metrics` as a checked dictionary by name. A metric in a list keeps its own name."""
+    if metrics is None:
+        return {}
     if not isinstance(metrics, Mapping):
-        listed = metrics if isinstance(metrics, list | tuple) else [metrics] * (metrics is not None)
+        listed = metrics if isinstance(metrics, list | tuple) else [metrics]
         metrics = {getattr(m, "__name__", str(m).rpartition(":")[2]): m for m in listed}
         if len(metrics) < len(listed):
             raise ValueError("two have the same name; give a mapping from names to functions")

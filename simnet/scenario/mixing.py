@@ -1,7 +1,7 @@
 """Mixing weights: a number for each link, which a designer works out from the whole graph."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -17,14 +17,14 @@ _RULES = ("metropolis", "strength")
 
 def notes_on(given: Any, protocol: str, *, is_built_in: bool) -> list[str]:
     """What a user should know of the key `mixing`, if it is given."""
+    if not given:
+        return []
     if is_built_in:
-        note = f"Warning: {protocol} chooses its own weights, so it makes no use of --mixing."
-    else:
-        note = (
-            "The mixing weights are design-time knowledge: the nodes are given them before "
-            "round 0, and no bits are counted for that."
-        )
-    return [note] * bool(given)
+        return [f"Warning: {protocol} chooses its own weights, so it makes no use of --mixing."]
+    return [
+        "The mixing weights are design-time knowledge: the nodes are given them before "
+        "round 0, and no bits are counted for that."
+    ]
 
 
 def checked_mixing(given: Any) -> Any:
@@ -36,9 +36,11 @@ def checked_mixing(given: Any) -> Any:
             raise ValueError(f"{suggestion(given, _RULES)} Or give FILE.py:function")
         return given
     try:
-        pairs = (
-            given.items() if isinstance(given, Mapping) else ((row[:-1], row[-1]) for row in given)
-        )
+        pairs: Iterable[Any]
+        if isinstance(given, Mapping):
+            pairs = given.items()
+        else:
+            pairs = ((row[:-1], row[-1]) for row in given)
         return [[str(source), str(target), _weight(weight)] for (source, target), weight in pairs]
     except (TypeError, ValueError, LookupError):
         raise Misfit(
@@ -73,8 +75,9 @@ def mixing_of(given: Any, network: Network, originals: Mapping[str, Hashable]) -
         return _from_rows(given, network)
     if network.strengths is None:
         raise no_strengths("--mixing strength")
-    for link in np.flatnonzero(~np.isfinite(network.strengths))[:1]:
-        ends = " → ".join(network.links[link])
+    lacking = np.flatnonzero(~np.isfinite(network.strengths))
+    if lacking.size:
+        ends = " → ".join(network.links[lacking[0]])
         raise InputError(f"--mixing strength needs a strength on each link; give {ends} one")
     return network.strengths
 
@@ -85,20 +88,26 @@ def _as_networkx(network: Network, originals: Mapping[str, Hashable]) -> Any:
     nodes = [originals.get(label, label) for label in network.labels]
     graph = nx.empty_graph(nodes, nx.DiGraph)
     for link, ends in enumerate(zip(network.sources, network.targets, strict=True)):
-        known = {} if network.strengths is None else {"strength": float(network.strengths[link])}
+        known = {}
+        if network.strengths is not None:
+            known["strength"] = float(network.strengths[link])
         graph.add_edge(*(nodes[end] for end in ends), **known)
     return graph
 
 
 def _from_rows(rows: list[list[Any]], network: Network) -> Floats:
     weights = {(source, target): weight for source, target, weight in rows}
-    for ends in (ends for ends in network.links if ends not in weights):
-        raise InputError(f"there is no mixing weight for the link {' → '.join(ends)}; add one")
-    for source, target in sorted(weights.keys() - set(network.links)):
-        own = ". A node's own weight is 1 less the sum of its others" * (source == target)
+    for ends in network.links:
+        if ends not in weights:
+            raise InputError(f"there is no mixing weight for the link {' → '.join(ends)}; add one")
+    if strays := weights.keys() - set(network.links):
+        source, target = min(strays)
+        hint = "leave it out"
+        if source == target:
+            hint += ". A node's own weight is 1 less the sum of its others"
         raise InputError(
             f"there is a mixing weight for {shortened(source)} → {shortened(target)}, which is no "
-            f"link; leave it out{own}"
+            f"link; {hint}"
         )
     return np.array([weights[ends] for ends in network.links])
 

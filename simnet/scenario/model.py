@@ -24,7 +24,9 @@ FORMAT = 1
 
 
 def _help(key: Key) -> str:
-    return key.description + (key.default_text and f" Default: {key.default_text}.")
+    if key.default_text:
+        return f"{key.description} Default: {key.default_text}."
+    return key.description
 
 
 _types = get_type_hints(Keys, localns={"types": key_types}, include_extras=True)
@@ -87,7 +89,9 @@ class Scenario(_Fields):
         elif isinstance(changes.get("parameters"), Mapping):
             changes["parameters"] = self.parameters | dict(changes["parameters"])
         changed = type(self)(**(settings | changes))
-        for label in changed.roles.keys() & self.roles.keys() if "roles" in changes else ():
+        if "roles" not in changes:
+            return changed
+        for label in changed.roles.keys() & self.roles.keys():
             old, new = self.roles[label], changed.roles[label]
             if is_same_protocol(new["protocol"], old["protocol"]):
                 new["parameters"] = old["parameters"] | new["parameters"]
@@ -131,7 +135,9 @@ class Scenario(_Fields):
     def _by_node(cls, given: Any) -> Any:
         if isinstance(given, str | os.PathLike):
             return os.fspath(given)
-        return given if given is None or callable(given) else by_node_or_in_order(given)
+        if given is None or callable(given):
+            return given
+        return by_node_or_in_order(given)
 
     @field_validator("positions")
     @classmethod
@@ -145,18 +151,22 @@ class Scenario(_Fields):
     @field_validator("value_column")
     @classmethod
     def _value_column(cls, names: Any) -> Any:
+        if names is None:
+            return None
         if not isinstance(names, list | tuple):
-            return names if names is None else str(names)
-        return tuple(map(str, names)) if len(names) > 1 else next(map(str, names), None)
+            return str(names)
+        if len(names) > 1:
+            return tuple(map(str, names))
+        return next(map(str, names), None)
 
     @field_validator("target")
     @classmethod
     def _target(cls, target: Any) -> Any:
         if target is None or callable(target) or names_function(target):
             return target
-        return np.asarray(
-            as_target(target.split(",") if isinstance(target, str) and "," in target else target)
-        ).tolist()
+        if isinstance(target, str) and "," in target:
+            target = target.split(",")
+        return np.asarray(as_target(target)).tolist()
 
     @field_validator("metrics", mode="before")
     @classmethod

@@ -30,8 +30,10 @@ _imported: dict[tuple[Path, str], tuple[ModuleType, bytes | None]] = {}
 def _bundled_file(reference: str) -> Path | None:
     """The file behind a name such as "scenarios.module:Class", if simnet has that file."""
     match = re.fullmatch(r"scenarios\.((?:[a-z][a-z_]*\.)?[a-z][a-z_]*):\w+", reference)
-    path = match and BUNDLED / f"{match[1].replace('.', '/')}.py"
-    return path if path and path.is_file() else None
+    if not match:
+        return None
+    path = BUNDLED / f"{match[1].replace('.', '/')}.py"
+    return path if path.is_file() else None
 
 
 def is_outside_code(protocol: Any) -> bool:
@@ -42,12 +44,18 @@ def is_outside_code(protocol: Any) -> bool:
 def import_named(reference: str, option: str = "--protocol") -> Any:
     """The class or function that "path/to/file.py:name" or "package.module:name" names."""
     place, _, name = reference.rpartition(":")
-    path = _bundled_file(reference) or (Path(place) if place.endswith(".py") else None)
+    path = _bundled_file(reference)
+    if not path and place.endswith(".py"):
+        path = Path(place)
     if path and not path.is_file():
         raise InputError(f"there is no file {path}; check the path in {option}")
     try:
-        with _importing_from(path.parent.resolve() if path else Path.cwd()):
-            module = _load_file(path) if path else importlib.import_module(place)
+        if path:
+            with _importing_from(path.parent.resolve()):
+                module = _load_file(path)
+        else:
+            with _importing_from(Path.cwd()):
+                module = importlib.import_module(place)
     except KeyboardInterrupt:  # SIGTERM's is a SystemExit too
         raise
     except (Exception, SystemExit) as error:
@@ -134,8 +142,11 @@ def reference_to(code: Any, *, by_file: bool = False) -> str:
     place = getattr(code, "__module__", None) or "__main__"
     path = file_of(sys.modules.get(place))  # None if typed at a prompt, or in a notebook
     if path and (by_file or place == "__main__" or place.startswith(_LOADED_PREFIX)):
-        is_bundled = path.parent == BUNDLED.resolve() and not by_file
-        place = f"scenarios.{path.stem}" if is_bundled else os.path.relpath(path)
+        if path.parent == BUNDLED.resolve() and not by_file:
+            place = f"scenarios.{path.stem}"
+        else:
+            place = os.path.relpath(path)
     elif by_file:
         place = "notebook.py"
-    return f"{place}:{getattr(code, '__qualname__' if by_file else '__name__', '<function>')}"
+    attribute = "__qualname__" if by_file else "__name__"
+    return f"{place}:{getattr(code, attribute, '<function>')}"

@@ -29,8 +29,10 @@ def find_protocol(named: Any, *, as_role: bool = False) -> tuple[str, type[Proto
             raise InputError(f"there is no protocol {named!r}; {hint}")
         return named, BUILT_IN[named]
     protocol = _checked(named, getattr(named, "__name__", repr(named)), as_role)
-    built_in = [name for name, known in BUILT_IN.items() if known is protocol]
-    return built_in[0] if built_in else reference_to(protocol), protocol
+    for name, known in BUILT_IN.items():
+        if known is protocol:
+            return name, protocol
+    return reference_to(protocol), protocol
 
 
 def recommended(*, only_balances: bool = False, has_code: bool = False, under: str = "") -> str:
@@ -75,16 +77,17 @@ def parameter_names(protocol: type[Protocol]) -> list[str]:
 
 def default_of(protocol: type[Protocol], key: str) -> Any:
     field = next(field for field in dataclasses.fields(protocol.Parameters) if field.name == key)
-    return (
-        field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
-    )
+    if field.default_factory is dataclasses.MISSING:
+        return field.default
+    return field.default_factory()
 
 
 def make_parameters(name: str, protocol: type[Protocol], given: Mapping[str, Any]) -> Any:
     """The protocol's `Parameters`, filled with the given values after checking them."""
     known = parameter_names(protocol)
-    for key in (key for key in given if key not in known):
-        raise InputError(f"protocol {name} has no parameter {key!r}; {suggestion(key, known)}")
+    for key in given:
+        if key not in known:
+            raise InputError(f"protocol {name} has no parameter {key!r}; {suggestion(key, known)}")
     values = {key: typed_parameter(protocol, key, value) for key, value in given.items()}
     try:
         return protocol.Parameters(**values)

@@ -10,7 +10,7 @@ import numpy as np
 
 from agents.protocol import Protocol, size_of
 from channels.frame import Layout
-from channels.keyed import Keys, key_of, keys_in_trials, keys_of, mix, uniforms
+from channels.keyed import StreamKeys, key_of, keys_in_trials, keys_of, mix, uniforms
 from simnet import limits
 from simnet.errors import InputError, counted, some
 from simnet.inputs.node_data import checked_data
@@ -76,7 +76,9 @@ class Setup:
     @property
     def invariants(self) -> Mapping[str, Any]:
         """The protocol's, unless a node with a role lacks the state that they read."""
-        return self.protocol.invariants if keeps_invariants(self.roles, self.protocol) else {}
+        if not keeps_invariants(self.roles, self.protocol):
+            return {}
+        return self.protocol.invariants
 
     @property
     def is_in_pieces(self) -> bool:
@@ -108,10 +110,10 @@ class Setup:
         return self.layout.bit_count if given is None else given
 
     @cached_property
-    def label_keys(self) -> Keys:
+    def label_keys(self) -> StreamKeys:
         return keys_of(self.network.labels)
 
-    def node_keys(self, purpose: str, trials: Sequence[int]) -> Keys:
+    def node_keys(self, purpose: str, trials: Sequence[int]) -> StreamKeys:
         """The key of each node's stream (rows) in each trial (columns)."""
         scenario = self.scenario
         keys = keys_in_trials(

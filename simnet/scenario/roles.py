@@ -55,10 +55,10 @@ def roles_of(
                 network.require_node(label)
             if label in named:
                 raise InputError(f"node {label} is in both {named[label].key} and {key}; pick one")
-            is_program = key != "roles"
-            named[label] = (
-                Role(key, what, protocol, parameters) if is_program else _role(what, parameters)
-            )
+            if key == "roles":
+                named[label] = _role(what, parameters)
+            else:
+                named[label] = Role(key, what, protocol, parameters)
     roles = {label: named.get(label) or named.get("*") for label in network.labels if named}
     return {label: role for label, role in roles.items() if role}
 
@@ -112,10 +112,12 @@ def notes_on_roles(roles: Mapping[str, Role], protocol: type[Protocol]) -> list[
     labels: dict[str, list[str]] = {}
     for label, role in roles.items():
         labels.setdefault(role.name, []).append(label)
-    notes = [
-        f"Node {own[0]} runs {name}." if len(own) == 1 else f"Nodes {some(own)} run {name}."
-        for name, own in labels.items()
-    ]
+    notes = []
+    for name, own in labels.items():
+        if len(own) == 1:
+            notes.append(f"Node {own[0]} runs {name}.")
+        else:
+            notes.append(f"Nodes {some(own)} run {name}.")
     if protocol.invariants and not keeps_invariants(roles, protocol):
         notes.append("The protocol's invariants are not checked, as not every node has its state.")
     return notes

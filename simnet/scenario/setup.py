@@ -40,7 +40,8 @@ def resolve(scenario: Scenario, *, connected: bool = True, draws: bool = True) -
 
     `draws=False` leaves the user's functions for `Setup.for_trial` to call.
     """
-    connected &= not scenario.allow_disconnected
+    if scenario.allow_disconnected:
+        connected = False
     scenario = with_criterion(scenario)
     name, protocol = find_protocol(scenario.protocol)
     parameters = make_parameters(name, protocol, scenario.parameters)
@@ -49,7 +50,8 @@ def resolve(scenario: Scenario, *, connected: bool = True, draws: bool = True) -
         key: function_in(getattr(scenario, key), f"--{key}") for key in ("values", "data", "target")
     }
     functions = {key: function for key, function in found.items() if function}
-    fixed: dict[str, Any] = {key: None if found[key] else getattr(scenario, key) for key in found}
+    fixed: dict[str, Any] = {key: getattr(scenario, key) for key in found}
+    fixed |= dict.fromkeys(functions, None)
     notes: list[str] = []
     try:
         topology = topology_of(scenario, notes)
@@ -66,15 +68,22 @@ def resolve(scenario: Scenario, *, connected: bool = True, draws: bool = True) -
     span = choose_range(scenario, values, notes if protocol.needs_range else [])
     schedule = within(topology.schedule, network)
     notes += notes_on_pairs(scenario, network, schedule)
-    notes += repairs.notes_on_reach(network) if scenario.allow_disconnected else []
+    if scenario.allow_disconnected:
+        notes += repairs.notes_on_reach(network)
     is_built_in = name in BUILT_IN and not scenario.roles
     notes += mixing.notes_on(scenario.mixing, name, is_built_in=is_built_in)
+    mixing_weights = mixing.mixing_of(scenario.mixing, network, graph.originals)
+    data = target = None
+    if fixed["data"] is not None:
+        data = _read_data(fixed["data"], graph, network, scenario)
+    if fixed["target"] is not None:
+        target = as_target(fixed["target"])
     setup = Setup(
         *(scenario, network, graph.originals, values, span, name, protocol, parameters, ()),
         schedule=schedule,
-        mixing=mixing.mixing_of(scenario.mixing, network, graph.originals),
-        data=None if fixed["data"] is None else _read_data(fixed["data"], graph, network, scenario),
-        given_target=None if fixed["target"] is None else as_target(fixed["target"]),
+        mixing=mixing_weights,
+        data=data,
+        given_target=target,
         functions=functions,
         metrics=metric_functions(scenario.metrics),
         graphs_drawn=topology.draws,
@@ -97,10 +106,11 @@ def with_criterion(scenario: Scenario) -> Scenario:
         return scenario.replace(criterion=None)
     if lacks_criterion(scenario):
         hint = suggestion(name, ["mse", *scenario.metrics, *BUILT_IN_METRICS])
+        if not hint.endswith("?"):
+            hint = hint.rstrip(".") + "."
         raise InputError(
-            f"the criterion {name!r} is not among the metrics; {hint.rstrip('.')}"
-            f"{'.' * (hint[-1] != '?')} Give its function with --metric if it is your own, even "
-            "to run a record again"
+            f"the criterion {name!r} is not among the metrics; {hint} Give its function with "
+            "--metric if it is your own, even to run a record again"
         )
     return scenario.replace(metrics=scenario.metrics | {name: name})
 
@@ -163,7 +173,8 @@ def _repair(
         network = repairs.drop_weak_links(network, scenario.min_strength, notes)
     if given is not None:
         labels = set(network.labels)
-        given = given if isinstance(given, str) else _by_text(given, graph, "values")
+        if not isinstance(given, str):
+            given = _by_text(given, graph, "values")
         valued = read_values(given, hints_in(scenario), labels, {}, notes)
         network = repairs.keep_valued(network, valued, scenario.drop_unvalued, notes)
     if connected or scenario.largest_component:

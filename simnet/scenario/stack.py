@@ -106,20 +106,18 @@ class Stack:
                 "over rounds, with --block or --reliable"
             )
         for link in self._scenario.link:
-            if link.budget is None or link.budget >= needed:
-                continue
-            problem = (
-                f"the budget of link {link.source} → {link.target} is {counted(link.budget, 'bit')}"
-            )
-            if self.code or self.spreads:
+            if link.budget is not None and link.budget < needed:
+                ends = f"{link.source} → {link.target}"
+                problem = f"the budget of link {ends} is {counted(link.budget, 'bit')}"
+                if self.code or self.spreads:
+                    raise InputError(
+                        f"{problem} but the code sends {needed} on every link; pass --budget "
+                        f"{link.budget}, or raise the link's"
+                    )
                 raise InputError(
-                    f"{problem} but the code sends {needed} on every link; pass --budget "
-                    f"{link.budget}, or raise the link's"
+                    f"{problem} but {protocol_name} sends {needed} on each link in a round; raise "
+                    f"it to {needed}, or leave it out"
                 )
-            raise InputError(
-                f"{problem} but {protocol_name} sends {needed} on each link in a round; raise it "
-                f"to {needed}, or leave it out"
-            )
 
     def layout_sent_by(self, protocol: type[Protocol], declared: Layout) -> Layout:
         """A protocol with the code built in sends the code's frames, whatever it declares."""

@@ -34,8 +34,9 @@ def storable_roles(scenario: Scenario) -> dict[str, Any]:
     """The scenario's roles, each as a table with the protocol's name and its own parameters."""
     stored = {}
     for label, role in scenario.roles.items():
-        known = role["protocol"] if isinstance(role["protocol"], type) else None
-        name = find_protocol(known, as_role=True)[0] if known else role["protocol"]
+        name, known = role["protocol"], None
+        if isinstance(role["protocol"], type):
+            name, known = find_protocol(role["protocol"], as_role=True)
         stored[label] = {"protocol": name, "parameters": storable(role["parameters"], known)}
     return stored
 

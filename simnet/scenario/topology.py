@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from channels.keyed import Keys, Stream, key_of, keys_in_trials
+from channels.keyed import Stream, StreamKeys, key_of, keys_in_trials
 from simnet.errors import InputError, counted, some, suggestion
 from simnet.inputs.exact import EXACT_SUFFIX
 from simnet.inputs.graphs import ReadGraph, is_graph, read_graph
@@ -68,7 +68,9 @@ def is_drawn(graph: Any) -> bool:
 def family_arguments(graph: Any) -> tuple[list[str], bool]:
     """The names that a family takes after `rng`, and whether it takes any other too."""
     family = function_in(graph, "--graph")
-    others = [*inspect.signature(family).parameters.values()][1:] if family else []
+    if not family:
+        return [], False
+    others = [*inspect.signature(family).parameters.values()][1:]
     named = [each.name for each in others if each.kind is not each.VAR_KEYWORD]
     return named, len(named) < len(others)
 
@@ -93,8 +95,9 @@ def topology_of(scenario: Scenario, notes: list[str]) -> Topology:
         if least is not None and network.strengths is not None:
             network = network.with_links(network.strengths >= least)
         if largest_component(network)[0] == 1:
-            drew = f"Drew {attempt + 1:,} graphs to find a strongly connected one."
-            notes += own_notes + [drew] * bool(attempt)
+            notes += own_notes
+            if attempt:
+                notes.append(f"Drew {attempt + 1:,} graphs to find a strongly connected one.")
             return Topology(graph, draws=attempt + 1)
     raise InputError(
         f"none of {_MOST_DRAWS:,} graphs drawn was strongly connected; give the family more links"
@@ -110,8 +113,10 @@ def _one_graph(graph: Any, scenario: Scenario, attempt: int, notes: list[str]) -
     if family is None:
         return read_graph(graph, hints_in(scenario), notes)
     known, takes_any = family_arguments(family)
-    for name in (name for name in scenario.graph_arguments if name not in known and not takes_any):
-        raise InputError(f"the graph function has no argument {name!r}; {suggestion(name, known)}")
+    for name in scenario.graph_arguments:
+        if name not in known and not takes_any:
+            hint = suggestion(name, known)
+            raise InputError(f"the graph function has no argument {name!r}; {hint}")
     with calling(family, "graph", f"for graph_index {scenario.graph_index}", _A_GRAPH):
         rng = np.random.default_rng(key_of(*keys, "family", attempt))
         drawn = family(rng, **scenario.graph_arguments)
@@ -163,8 +168,10 @@ def _union(graphs: list[ReadGraph]) -> ReadGraph:
         places = np.array([place[label] for label in network.labels], np.int32)
         sources.append(places[network.sources])
         targets.append(places[network.targets])
-        unknown = np.full(network.link_count, np.nan)
-        strengths.append(unknown if network.strengths is None else network.strengths)
+        if network.strengths is None:
+            strengths.append(np.full(network.link_count, np.nan))
+        else:
+            strengths.append(network.strengths)
         originals |= graph.originals
     ends = np.concatenate(sources), np.concatenate(targets)
     union = tidy(labels, *ends, np.concatenate(strengths)).network.placed(positions)
@@ -174,8 +181,10 @@ def _union(graphs: list[ReadGraph]) -> ReadGraph:
 
 def within(schedule: Schedule | None, network: Network) -> Schedule | None:
     """Without the links that repairs have dropped."""
-    links = set(network.links) if schedule else set()
-    return schedule and [[link for link in turn if link in links] for turn in schedule]
+    if not schedule:
+        return schedule
+    links = set(network.links)
+    return [[link for link in turn if link in links] for turn in schedule]
 
 
 def link_stream(scenario: Scenario, ends: tuple[str, ...], purpose: str) -> Stream:
@@ -185,7 +194,7 @@ def link_stream(scenario: Scenario, ends: tuple[str, ...], purpose: str) -> Stre
 
 def link_keys(
     scenario: Scenario, links: Sequence[tuple[str, ...]], purpose: str, trials: Sequence[int]
-) -> Keys:
+) -> StreamKeys:
     """The keys of those streams, by link and trial."""
     heads = [(scenario.seed, scenario.graph_index, trial) for trial in trials]
     return keys_in_trials(heads, [(*ends, purpose) for ends in links])

@@ -8,7 +8,7 @@ from numba import types
 from numba.extending import overload
 from numpy.typing import NDArray
 
-from channels.keyed import FIRST_MULTIPLIER, GAUSSIAN, INCREMENT, SECOND_MULTIPLIER, Keys
+from channels.keyed import FIRST_MULTIPLIER, GAUSSIAN, INCREMENT, SECOND_MULTIPLIER, StreamKeys
 from simnet.engines.compiling import Cached, compiled
 from simnet.network.network import Floats
 
@@ -165,7 +165,7 @@ class CompiledStream:
 
 
 @Cached
-def draw(keys: Keys, first: int, into: Floats) -> None:
+def draw(keys: StreamKeys, first: int, into: Floats) -> None:
     """Fills `into` with each stream's draws from round `first` on."""
     for step in range(len(into)):
         for link in range(len(keys)):
@@ -174,7 +174,7 @@ def draw(keys: Keys, first: int, into: Floats) -> None:
 
 
 @Cached
-def lose(keys: Keys, limits: Cells, first: int, fates: Fates) -> None:
+def lose(keys: StreamKeys, limits: Cells, first: int, fates: Fates) -> None:
     """Loses frames at random. Links and trials share one axis here, which makes one long loop.
 
     `limits` are the chances times 2^53, rounded up, so that no draw need become a real.
@@ -194,7 +194,7 @@ def _later_flip(key: Any, k: int, flips: int) -> Any:
 
 
 @Cached
-def flip(keys: Keys, chances: Floats, bits: Cells, first: int, damage: Cells) -> None:
+def flip(keys: StreamKeys, chances: Floats, bits: Cells, first: int, damage: Cells) -> None:
     """Marks in `damage` the bits that `Flips.apply` would invert.
 
     `bits` has each bit's row and mask. `damage` is by round, link, row and trial.

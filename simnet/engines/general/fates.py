@@ -11,7 +11,7 @@ import numpy as np
 
 from channels.faults import Fault
 from channels.frame import Layout, fields_of
-from channels.keyed import Keys, key_of
+from channels.keyed import StreamKeys, key_of
 from channels.medium import MISHAPS
 from channels.timing import Timing
 from simnet.engines.compiling import Cached
@@ -19,7 +19,7 @@ from simnet.engines.general import draws
 from simnet.engines.general.draws import ABSENT, LATE, LOST, Cells, Fates
 from simnet.engines.general.frames import frame_rows
 from simnet.network.network import Floats
-from simnet.scenario.changing_links import lotteries_of
+from simnet.scenario.changing_links import conditions_of
 from simnet.scenario.link_settings import (
     faults_on,
     kinds_of_fault,
@@ -60,11 +60,11 @@ class LinkPlan:
             np.array([[e not in turn for e in self.links] for turn in turns]) if turns else None
         )
         #: Each is its purpose, its streams' names, and the bounds on its draws as two columns.
-        self.lotteries: list[tuple[Any, ...]] = [
+        self.conditions: list[tuple[Any, ...]] = [
             (purpose, [names[i] for i in order], *np.array(bounds, float)[:, order, None])
-            for purpose, names, *bounds in lotteries_of(setup.scenario, setup.network)
+            for purpose, names, *bounds in conditions_of(setup.scenario, setup.network)
         ]
-        self.links_change = bool(turns or self.lotteries)
+        self.links_change = bool(turns or self.conditions)
         self.can_flip = any(kind.flips for kind in self.kinds_of_fault)
         self.bits = _places_of_bits(setup.layout)
         self.frame_height = frame_rows(fields_of(setup.layout))[-1]
@@ -124,18 +124,18 @@ class FateTable:
             self._kept[name] = make()
         return self._kept[name]
 
-    def _keys(self, purpose: str, fork: str | None = None) -> Keys:
+    def _keys(self, purpose: str, fork: str | None = None) -> StreamKeys:
         """Of each link's stream in each trial."""
 
-        def make() -> Keys:
+        def make() -> StreamKeys:
             keys = link_keys(self._plan.scenario, self._plan.links, purpose, self._trials)
             forks = [key_of(key, fork) for key in keys.ravel().tolist()] if fork else keys
             return np.array(forks, np.uint64).reshape(keys.shape)
 
-        keys: Keys = self._once((purpose, fork), make)
+        keys: StreamKeys = self._once((purpose, fork), make)
         return keys
 
-    def _draws(self, keys: Keys, first: int, count: int) -> Floats:
+    def _draws(self, keys: StreamKeys, first: int, count: int) -> Floats:
         drawn = np.empty((count, *self._shape))
         draws.draw(keys, first, drawn)
         return drawn
@@ -197,7 +197,7 @@ class FateTable:
         plan, fates = self._plan, self._fates
         if plan.is_off is not None:
             fates[plan.is_off[(self.first + np.arange(len(fates))) % len(plan.is_off)]] = ABSENT
-        for purpose, names, lows, highs in plan.lotteries:
+        for purpose, names, lows, highs in plan.conditions:
             keys = partial(link_keys, plan.scenario, names, purpose, self._trials)
             drawn = self._draws(self._once(purpose, keys), self.first, len(fates))
             np.copyto(fates, ABSENT, where=(drawn < lows) | (drawn >= highs))
