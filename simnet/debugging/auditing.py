@@ -12,7 +12,7 @@ from agents.balance import Balance
 from agents.consensus import Consensus
 from agents.traits import traits_of
 from simnet.analysis.tuning import tuned
-from simnet.debugging.capture_replay import CaptureReplay, Violation
+from simnet.debugging.capture_replay import CaptureReplay, NodeViolation
 from simnet.debugging.judges import EXACT
 from simnet.errors import InputError, counted, some
 from simnet.inputs.captures import EVERYONE, Capture, read_capture
@@ -46,8 +46,8 @@ class Audit:
         notes: How the files were read.
     """
 
-    violation: Violation | None
-    violations: list[Violation]
+    violation: NodeViolation | None
+    violations: list[NodeViolation]
     workings: list[str]
     rounds: int
     exact: int
@@ -100,7 +100,9 @@ def audit(
     if path.is_dir():
         if not (path / LOG).exists():
             raise InputError(f"{path} has no {LOG}; name a capture, or run it again with --log")
-        source, path = path if source is None else source, path / LOG
+        if source is None:
+            source = path
+        path = path / LOG
     setup = _setup_for(source, settings)
     notes, bit_count = list(setup.notes), setup.layout.bit_count
     encoding = setup.scenario.encoding
@@ -122,10 +124,9 @@ def audit(
         not replay.active and max(replay.given_up.values())[0] == 0
     ):
         raise InputError(f"{path} shows too little to judge any node. {' '.join(unjudged)}")
-    states = {
-        label: replay.active[i].state() if i in replay.active else None
-        for i, label in enumerate(setup.network.labels)
-    }
+    states: dict[str, Any] = dict.fromkeys(setup.network.labels)
+    for i, judge in replay.active.items():
+        states[setup.network.labels[i]] = judge.state()
     return Audit(
         violation=first,
         violations=replay.violations,
@@ -175,7 +176,7 @@ def _refuse_unknowns(setup: Setup, rows: Capture, path: Path, is_simulated: bool
         )
 
 
-def _refuse_guessed_range(setup: Setup, fault: Violation) -> None:
+def _refuse_guessed_range(setup: Setup, fault: NodeViolation) -> None:
     is_guessed = setup.scenario.range is None and setup.given_values is not None
     if is_guessed and fault.rule != EXACT:
         low, high = setup.range
@@ -217,7 +218,8 @@ def _unjudged(replay: CaptureReplay, counts: Counter[str]) -> list[str]:
 
 
 def _nodes(labels: list[str]) -> str:
-    return f"{'nodes' if labels[1:] else 'node'} {some(labels)}"
+    noun = "nodes" if len(labels) > 1 else "node"
+    return f"{noun} {some(labels)}"
 
 
 def _caveats(setup: Setup, rows: Capture, replay: CaptureReplay) -> list[str]:

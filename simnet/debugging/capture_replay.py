@@ -37,7 +37,7 @@ Frames = dict[int, dict[int, tuple[Frame, int]]]
 
 
 @dataclass(frozen=True)
-class Violation:
+class NodeViolation:
     """A node's first fault.
 
     Attributes:
@@ -61,7 +61,7 @@ class Violation:
 class CaptureReplay:
     """One pass through a capture. Call `run`, and then read the attributes."""
 
-    def __init__(self, setup: Setup, capture: Capture, shown: Violation | None = None) -> None:
+    def __init__(self, setup: Setup, capture: Capture, shown: NodeViolation | None = None) -> None:
         """With `shown`, the pass ends at that fault, and gathers its `workings`."""
         self._setup, self._capture, self._shown = setup, capture, shown
         network = setup.network
@@ -86,7 +86,7 @@ class CaptureReplay:
         #: The judges whose node's state is still known, by index.
         self.active = dict(enumerate(self.judges))
         self.rounds = int(capture.rounds[-1]) + 1
-        self.violations: list[Violation] = []
+        self.violations: list[NodeViolation] = []
         #: By label, the last round in which the node was judged, and why it was the last.
         self.given_up: dict[str, tuple[int, str]] = {}
         #: By label, the rounds in which a frame was due and the capture does not show it.
@@ -169,10 +169,12 @@ class CaptureReplay:
         loss = max(loss, 1 / (links * self.rounds + 1))
 
         def first_gap(rounds: NDArray[np.int32], links: int) -> float:
+            if not len(rounds):
+                return 0
             edges = np.concatenate(([-1], np.unique(rounds), [self.rounds]))
             lengths = np.diff(edges) - 1.0
             unlikely = self.rounds * loss ** (links * lengths) < _LEAST_CHANCE
-            return min(edges[:-1][unlikely] + 1, default=math.inf) if len(rounds) else 0
+            return float(min(edges[:-1][unlikely] + 1, default=math.inf))
 
         of_all = first_gap(rounds, sum(heard))
         pairs = zip(by_node, self._ins, strict=False)
@@ -241,7 +243,7 @@ class CaptureReplay:
                 continue
             last = pair
             if fault := judge.check(k, *pair):
-                self.violations.append(Violation(self._labels[i], k, *fault, line))
+                self.violations.append(NodeViolation(self._labels[i], k, *fault, line))
                 del self.active[i]
                 return
 
@@ -250,7 +252,10 @@ class CaptureReplay:
     ) -> Inbox | None:
         """What node i heard in round k. If that is unknown, this gives the node up."""
         frames, labels = {}, self._labels
-        rows, target = (arrived, i) if self.has_arrivals else (sent, EVERYONE)
+        if self.has_arrivals:
+            rows, target = arrived, i
+        else:
+            rows, target = sent, EVERYONE
         for j in self._ins[i]:
             if j in rows and target in rows[j]:
                 frames[labels[j]] = rows[j][target][0]
@@ -269,8 +274,9 @@ class CaptureReplay:
         if not self.has_arrivals:
             return f"no row says what {self._labels[j]} sent in that round"
         if self._capture.has_fates:
-            is_unknown = i not in sent.get(j, ()) and j in due
-            return f"no row says what {self._labels[j]} sent in that round" if is_unknown else ""
+            if i not in sent.get(j, ()) and j in due:
+                return f"no row says what {self._labels[j]} sent in that round"
+            return ""
         if (j, i) not in self._ends_seen:
             return f"no row shows any arrival from {self._labels[j]}"
         if k >= self._gaps[i]:

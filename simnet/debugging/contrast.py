@@ -22,10 +22,13 @@ def contrasts(first: Any, second: Any, place: str = "") -> Iterator[tuple[str, A
         for index, pair in enumerate(zip(first, second, strict=True)):
             yield from contrasts(*pair, f"{place}[{index}]")
     elif hasattr(first, "tolist") or hasattr(second, "tolist"):
-        plain = (each.tolist() if hasattr(each, "tolist") else each for each in (first, second))
-        yield from contrasts(next(plain), next(plain), place)
+        yield from contrasts(_plain(first), _plain(second), place)
     elif first != second and (first == first or second == second):
         yield place, first, second
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _is_list(value: Any) -> bool:
@@ -44,7 +47,9 @@ def contrast_text(place: str, first: Any, second: Any) -> str:
     if texts[0] == texts[1]:
         texts = [repr(first), repr(second)]
     short = [shortened(text, 70) for text in texts]
-    return f"{place}: {' against '.join(texts if short[0] == short[1] else short)}"
+    if short[0] != short[1]:
+        texts = short
+    return f"{place}: {texts[0]} against {texts[1]}"
 
 
 def frame_texts(

@@ -1,9 +1,9 @@
-"""`simnet.diff`: where two records part, and how the difference spreads. It runs no protocol."""
+"""`simnet.diff`: where two records first differ, and how that spreads. It runs no protocol."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import groupby, islice
+from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
@@ -111,7 +111,7 @@ def _heard(entry: Entry | None) -> tuple[Any, Any] | None:
 
 
 def diff(first: RecordPath, second: RecordPath) -> Difference:
-    """Find where two runs part, and how the difference spreads. Returns a `Difference`.
+    """Find where two runs first differ, and how the difference spreads. Returns a `Difference`.
 
     `first` and `second` are the folders of records that were run with `log=True`. Frames and
     logged states are compared over the rounds that both have.
@@ -148,8 +148,8 @@ def diff(first: RecordPath, second: RecordPath) -> Difference:
                 _compare_frames(found, k, link, pair)
     if found.first and found.first[0] and found.first[1]:
         found.details = frame_contrasts(found.first[0], found.first[1])
-    parting = next((frame["round"] for frame in found.first or () if frame), math.inf)
-    found.first_state = _first_state(first, second, parting)
+    first_round = next((frame["round"] for frame in found.first or () if frame), math.inf)
+    found.first_state = _first_state(first, second, first_round)
     if all(log.summary for log in logs):
         _compare_results(found, first, second)
     return found
@@ -181,10 +181,10 @@ def _compare_frames(
 def _logged_states(record: RecordPath) -> Iterator[Entry]:
     """The lines that hold the states before each round. A log that has any begins with one."""
     lines = read_lines(log_path(record), lambda _: None)  # a cut is noted with the frames
-    for line in islice(lines, 1):
-        if is_state(line):
-            yield line
-            yield from filter(is_state, lines)
+    first = next(lines, None)
+    if first is not None and is_state(first):
+        yield first
+        yield from filter(is_state, lines)
 
 
 def _first_state(first: RecordPath, second: RecordPath, last: float) -> dict[str, Any] | None:
@@ -194,7 +194,9 @@ def _first_state(first: RecordPath, second: RecordPath, last: float) -> dict[str
     for ours, theirs in zip(_logged_states(first), _logged_states(second), strict=False):
         if not (k := ours["round"]) == theirs["round"] <= last:
             break
-        for node, state in ours["nodes"].items() if ours != theirs else ():
+        if ours == theirs:
+            continue
+        for node, state in ours["nodes"].items():
             # Two protocols may name different things, and what one lacks is no difference.
             other = theirs["nodes"].get(node, {})
             details = [
@@ -226,7 +228,7 @@ def _compare_results(found: Difference, *records: RecordPath) -> None:
         found.unlike.append("data")
     if _steps(ours) != _steps(theirs):
         is_hosted = {ours.outcome.iterations, theirs.outcome.iterations} != {None}
-        found.unlike.append(f"numbers of {'iterations' if is_hosted else 'rounds'}")
+        found.unlike.append("numbers of iterations" if is_hosted else "numbers of rounds")
     else:
         before, after = (run.by_node(run.outcome.estimates) for run in (ours, theirs))
         for node, estimate in before.items():
@@ -234,9 +236,9 @@ def _compare_results(found: Difference, *records: RecordPath) -> None:
             if np.shape(other) == np.shape(estimate) and _differ(estimate, other):
                 with np.errstate(all="ignore"):
                     change = other - estimate
-                    found.estimates[node] = (
-                        float(np.linalg.norm(change)) if np.ndim(change) else change
-                    )
+                    if np.ndim(change):
+                        change = float(np.linalg.norm(change))
+                found.estimates[node] = change
         weights, others = ours.weights_by_link(), theirs.weights_by_link()
         found.weights_differing = sum(_differ(w, others.get(k, w)) for k, w in weights.items())
 
@@ -246,7 +248,9 @@ def _settings(run: FinishedRun) -> dict[str, Any]:
     left_out = {*FREE_KEYS - {"schedule", "target"}, "description", "lesson", "default_budget"}
     settings = run.scenario.model_dump(exclude=left_out)
     for name, value in settings.pop("parameters").items():
-        settings[f"parameters.{name}" if name in settings else name] = value
+        if name in settings:
+            name = f"parameters.{name}"
+        settings[name] = value
     return settings
 
 

@@ -74,9 +74,10 @@ def exchange_of(
     is_program = label in setup.roles and setup.roles[label].key != "roles"
     if is_program:
         setup = replace(setup, roles={i: role for i, role in setup.roles.items() if i != label})
+    rounds_to_replay = rounds + 1 if failed and is_program else rounds
     with _TranscribingEngine(setup, label) as engine:
         rows = engine.transcriber.rows
-        for k in range(rounds + (failed and is_program)):
+        for k in range(rounds_to_replay):
             try:
                 engine.advance(1)
             except ProtocolError:

@@ -39,11 +39,14 @@ def value_text(value: Any) -> str:
     if isinstance(value, Mapping):
         return ", ".join(f"{key}: {value_text(item)}" for key, item in value.items()) or "none"
     if type(value) in (list, tuple) and value and all(isinstance(x, float) for x in value):
-        return ", ".join(map(value_text, value)).join("[]" if type(value) is list else "()")
+        items = ", ".join(map(value_text, value))
+        return f"[{items}]" if type(value) is list else f"({items})"
     if isinstance(value, np.ndarray) and value.ndim:
         return number_text(value, 10)
     try:
-        return f"{value:.10g}" if isinstance(value, float | Real) else str(value)
+        if isinstance(value, float | Real):
+            return f"{value:.10g}"
+        return str(value)
     except OverflowError:
         return f"a number of {int(value).bit_length():,} bits"
     except (TypeError, ValueError):  # a fraction, or huge integers in a list

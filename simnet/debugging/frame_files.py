@@ -9,7 +9,7 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import count, groupby
+from itertools import groupby
 from operator import itemgetter
 from pathlib import Path
 from typing import Any
@@ -37,7 +37,9 @@ def _fields(frame: Entry) -> Iterator[tuple[str, Any]]:
 
 
 def _received(frame: Entry) -> str | None:
-    return None if frame["fate"] in ("lost", "late") else frame.get("received", frame["bits"])
+    if frame["fate"] in ("lost", "late"):
+        return None
+    return frame.get("received", frame["bits"])
 
 
 def write_csv(path: Path, frames: Frames) -> None:
@@ -47,8 +49,10 @@ def write_csv(path: Path, frames: Frames) -> None:
         k, bits = frame["round"], _received(frame)
         # Without "0b", a spreadsheet would read the bits as a number, and drop or round some.
         sent = k, frame["src"], frame["dst"], f"0b{frame['bits']}"
-        arrival = (None, None) if bits is None else (f"0b{bits}", frame.get("arrives", k))
-        fate = frame["fate"], frame.get("cause"), *arrival, frame["time"]
+        received = arrives = None
+        if bits is not None:
+            received, arrives = f"0b{bits}", frame.get("arrives", k)
+        fate = frame["fate"], frame.get("cause"), received, arrives, frame["time"]
         return map(cell, (*sent, *fate, *map(dict(_fields(frame)).get, names)))
 
     write_table(path, [*_COLUMNS, *(f"fields.{name}" for name in names)], map(row, frames()))
@@ -61,7 +65,10 @@ def _identifier(text: str, taken: set[str]) -> str:
     """
     spelled = re.sub(r"[^\x00-\x7f]", lambda found: f"u{ord(found[0]):04x}", text)
     plain = re.sub(r"^(?=\d)|\W", "_", spelled.removesuffix("]"), flags=re.ASCII)
-    name = next(n for i in count(1) if (n := f"{plain}_{i}" if i > 1 else plain) not in taken)
+    name, number = plain, 1
+    while name in taken:
+        number += 1
+        name = f"{plain}_{number}"
     taken.add(name)
     return name
 
@@ -77,10 +84,15 @@ def _sizes(frames: Iterable[Entry]) -> tuple[int, dict[str, int | None]]:
                 spans[name] = min(low, number), max(high, number)
             else:
                 reals.add(name)
-    return longest, {
-        name: None if name in reals else max(high, ~low).bit_length() + (low < 0)
-        for name, (low, high) in spans.items()
-    }
+    widths: dict[str, int | None] = {name: _width(*span) for name, span in spans.items()}
+    return longest, widths | dict.fromkeys(reals, None)
+
+
+def _width(low: int, high: int) -> int:
+    """The bits that hold any whole number from `low` to `high`, with a sign if one is needed."""
+    if low < 0:
+        return max(high, ~low).bit_length() + 1
+    return high.bit_length()
 
 
 class _LinkSignals:
@@ -93,23 +105,28 @@ class _LinkSignals:
         taken = {"sent", "received"}
         self._sent = writer.register_var(scope, "sent", "wire", width, "z")
         self._received = writer.register_var(scope, "received", "wire", width, "z")
-        self._fields = {
-            name: writer.register_var(
-                scope, _identifier(name, taken), "wire" if size else "real", size, self._idle(name)
+        self._fields = {}
+        for name, size in fields.items():
+            kind = "wire" if size else "real"
+            self._fields[name] = writer.register_var(
+                scope, _identifier(name, taken), kind, size, self._idle(name)
             )
-            for name, size in fields.items()
-        }
 
     def _idle(self, field: str) -> Any:
         return "z" if self._sizes[field] else math.nan
 
     def show(self, k: int, frame: Entry | None, received: str) -> None:
-        change, numbers = self._writer.change, dict(_fields(frame)) if frame else {}
-        change(self._sent, k, (frame["bits"] if frame else "").rjust(self._width, "z"))
+        change = self._writer.change
+        sent, numbers = "", {}
+        if frame:
+            sent, numbers = frame["bits"], dict(_fields(frame))
+        change(self._sent, k, sent.rjust(self._width, "z"))
         change(self._received, k, received.rjust(self._width, "z"))
         for name, signal in self._fields.items():
             number = numbers.get(name)
-            change(signal, k, self._idle(name) if number is None else number)
+            if number is None:
+                number = self._idle(name)
+            change(signal, k, number)
 
 
 def write_vcd(path: Path, frames: Frames, links: Sequence[tuple[str, str]], rounds: int) -> None:

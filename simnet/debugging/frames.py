@@ -61,7 +61,8 @@ def read_log(
     for fate in fates:
         if fate not in FATES:
             raise InputError(f"there is no fate {fate!r}; {suggestion(fate, FATES)}")
-    label, ends = None if node is None else str(node), link and (str(link[0]), str(link[1]))
+    label = None if node is None else str(node)
+    ends = link and (str(link[0]), str(link[1]))
     if label is not None or ends:
         network = read_network(read_scenario(path.with_name(SCENARIO)))
         label = label and network.spelled(label)
@@ -72,7 +73,8 @@ def read_log(
             network.require_link(*ends)
 
     def matching() -> Iterator[Entry]:
-        for entry in read_entries(path, on_note, rounds[0] if rounds else 0):
+        first = rounds[0] if rounds else 0
+        for entry in read_entries(path, on_note, first):
             if rounds and entry["round"] > rounds[1]:
                 return
             its_ends = entry["src"], entry["dst"]
@@ -100,6 +102,7 @@ def absent_links(
     links = presences(scenario, read_network(scenario), scenario.schedule)
     links = {ends: p for ends, p in links.items() if node in (None, *ends) and link in (None, ends)}
     first, last = rounds or (0, scenario.rounds)
-    for k in range(first, min(last + 1, summary["rounds"] if summary else scenario.rounds)):
+    rounds_run = summary["rounds"] if summary else scenario.rounds
+    for k in range(first, min(last + 1, rounds_run)):
         for source, target in absent_in(k, links):
             yield {"event": "absent", "round": k, "src": source, "dst": target, "fate": "absent"}

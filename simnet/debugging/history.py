@@ -37,6 +37,8 @@ def history_of(run: FinishedRun, name: str, **code: Any) -> Any:
                 f"{last[1]:.12g}. Its code or files have changed since, it draws from something "
                 "other than self.node.random, or it was compiled and rounded otherwise"
             )
-    gap = np.full(np.shape(known[0]), np.nan)[()] if isinstance(known[0], np.ndarray) else np.nan
+    gap: Any = np.nan
+    if isinstance(known[0], np.ndarray):
+        gap = np.full(np.shape(known[0]), np.nan)[()]
     flat = as_array([gap if value is lacking else value for row in rows for value in row])
     return flat.reshape(len(rows), len(nodes), *flat.shape[1:])

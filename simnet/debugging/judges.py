@@ -31,7 +31,7 @@ POSSIBLE = "each random bit is possible"
 FAIR = "the random bits follow their chances"
 
 #: A broken rule, and the detail.
-Fault = tuple[str, str]
+BrokenRule = tuple[str, str]
 
 
 class DrawError(Exception):
@@ -70,11 +70,14 @@ class Judge:
         #: By real field, its largest size so far. Rounding errors are in proportion to that.
         self._sizes = {field.name: 0.0 for field in fields_of(node.frame) if field.is_real}
 
-    def check(self, k: int, due: Frame | None, frame: Frame) -> Fault | None:
+    def check(self, k: int, due: Frame | None, frame: Frame) -> BrokenRule | None:
         """Compare a captured frame with the one that is `due`."""
-        for name, size in self._sizes.items() if due else ():
-            value = getattr(due, name)
-            self._sizes[name] = max(size, abs(value) if type(value) is float else abs(value).max())
+        if due:
+            for name, size in self._sizes.items():
+                magnitude = abs(getattr(due, name))
+                if type(magnitude) is not float:
+                    magnitude = magnitude.max()
+                self._sizes[name] = max(size, magnitude)
         if frame is due or frame == due:
             self.counts["exact"] += 1
         elif due and all(self._is_near(k, name, due, frame) for name in frame.layout.widths):
@@ -177,12 +180,14 @@ class ConsensusJudge(Judge):
             return min(max(least, 0), top), min(max(most, 0), top)
         return least, most
 
-    def check(self, k: int, due: Frame | None, frame: Frame) -> Fault | None:
+    def check(self, k: int, due: Frame | None, frame: Frame) -> BrokenRule | None:
         node, x, counts = self.node, frame.x, self.counts
         if frame.n != node.n:
             return EXACT, f"it sent {frame_text(frame)}, but its balance gives n = {node.n}"
         if self._is_x_known:  # another link's copy of the broadcast
-            return None if x == node.x else (EXACT, f"it sent both x = {node.x} and x = {x}")
+            if x != node.x:
+                return EXACT, f"it sent both x = {node.x} and x = {x}"
+            return None
         node.x, self._is_x_known = x, True
         least, most = self._levels()
         if not least - 1 < x < most + 1:

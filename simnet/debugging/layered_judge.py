@@ -15,7 +15,7 @@ from agents.layer import frame_to
 from agents.protocol import Inbox, Local, Outgoing, Protocol, how_updated, why_sent
 from channels.errors import OverrunError
 from channels.frame import Frame
-from simnet.debugging.judges import Fault, Judge, frame_text
+from simnet.debugging.judges import BrokenRule, Judge, frame_text
 from simnet.engines.nodes import NodeStack
 from simnet.scenario.resolved import Setup
 
@@ -83,8 +83,11 @@ class SentFrames:
         if frames is None:
             return False
         for link, receiver in list(self._receivers.items()):
-            inbox = {link[0]: frames[link]} if link in frames else {}
-            self._listeners[link].has_gap |= not inbox
+            inbox = {}
+            if link in frames:
+                inbox[link[0]] = frames[link]
+            else:
+                self._listeners[link].has_gap = True
             receiver.send(self._round)
             try:
                 receiver.receive(self._round, Inbox.prompt(inbox, self._round))
@@ -104,7 +107,7 @@ class _Replayer(Protocol):
     def __init__(self, judge: Judge, sent: SentFrames) -> None:
         self.node, self._judge, self._sent = judge.node.node, judge, sent
         self.round = 0
-        self.fault: Fault | None = None
+        self.fault: BrokenRule | None = None
         #: Whether the frames of the iteration under way are the device's, or at least should be.
         self.is_known = True
 
@@ -150,7 +153,7 @@ class LayeredJudge(Judge):
         self._is_lost = not self._replayer.is_known or (self._is_lost and self._has_memory)
         return due
 
-    def check(self, k: int, due: Frame | None, frame: Frame) -> Fault | None:
+    def check(self, k: int, due: Frame | None, frame: Frame) -> BrokenRule | None:
         fault = self._replayer.fault
         if not fault and self._is_lost:
             self.counts["undecoded"] += 1

@@ -37,7 +37,8 @@ class LogChecker:
         self.has_ended = False
         self._may_be_cut = may_be_cut
         note = notes.append if may_be_cut else None
-        self._lines = (read_lines if with_states else read_entries)(path, note, first_round)
+        read = read_lines if with_states else read_entries
+        self._lines = read(path, note, first_round)
 
     def _next(self, fault: Callable[[str, str], Violation]) -> Entry | Violation | None:
         """The next line, or a violation made by `fault`, or None where a cut log ends."""
@@ -79,7 +80,9 @@ class LogChecker:
         if not is_state(logged) or logged["round"] != k:
             return Violation(k, rule, f"in its place is {_name(logged)}")
         expected = {"event": "state", "round": k, "nodes": orjson.loads(state_json(states))}
-        for place, *pair in contrasts(logged, expected) if logged != expected else ():
+        if logged == expected:
+            return None
+        for place, *pair in contrasts(logged, expected):
             if not numbers_only or all(map(_is_number, pair)):
                 detail = contrast_text(place.removeprefix("nodes."), *pair)
                 return Violation(k, rule, f"the log and the replay differ in {detail}")
@@ -108,8 +111,9 @@ def _is_number(value: Any) -> bool:
 
 
 def _name(entry: Entry) -> str:
-    what = "the states" if is_state(entry) else f"link {entry['src']} → {entry['dst']}"
-    return f"round {entry['round']}, {what}"
+    if is_state(entry):
+        return f"round {entry['round']}, the states"
+    return f"round {entry['round']}, link {entry['src']} → {entry['dst']}"
 
 
 def _difference(logged: Entry, expected: Entry) -> tuple[str, str]:

@@ -95,14 +95,20 @@ def _parse(line: bytes) -> Entry | None:
 
 def _are_numbers(values: Collection[Any]) -> bool:
     """Whether each value is a number or a list of numbers."""
-    return _NUMBERS.issuperset(map(type, values)) or all(
-        _NUMBERS.issuperset(map(type, each if type(each) is list else [each])) for each in values
-    )
+    if _NUMBERS.issuperset(map(type, values)):  # the usual case, and quick to test
+        return True
+    return all(type(each) in _NUMBERS or _is_list_of_numbers(each) for each in values)
+
+
+def _is_list_of_numbers(value: Any) -> bool:
+    return type(value) is list and _NUMBERS.issuperset(map(type, value))
 
 
 def _seek(file: BinaryIO, k: int) -> int:
     """Go to a line shortly before round k, by bisection: the lines are in the order of rounds."""
-    low, high = 0, os.fstat(file.fileno()).st_size if k > 0 else 0
+    if k <= 0:
+        return file.seek(0)
+    low, high = 0, os.fstat(file.fileno()).st_size
     while high - low > _SEEK_WITHIN:
         middle = file.seek((low + high) // 2)
         start = middle + len(file.readline(_LONGEST_LINE))
@@ -110,7 +116,10 @@ def _seek(file: BinaryIO, k: int) -> int:
             entry = _parse(file.readline(_LONGEST_LINE))
         except ValueError:
             entry = None
-        low, high = (start, high) if entry and entry["round"] < k else (low, middle)
+        if entry and entry["round"] < k:
+            low = start
+        else:
+            high = middle
     return file.seek(low)
 
 

@@ -19,7 +19,7 @@ RULE = "the record's results are the replay's"
 def compare_tables(folder: Path, replayed: FinishedRun) -> Violation | None:
     """The first cell in which a stored table differs from the replay's, as a violation."""
     stored, last = read_tables(folder, replayed.network, replayed.metrics), replayed.outcome.rounds
-    # Tables with a row for each round come first, because they show when the two parted.
+    # Tables with a row for each round come first, because they show when the two first differ.
     tables = sorted(tables_of(replayed).items(), key=lambda pair: pair[1].rounds is None)
     for name, table in tables:
         if table.rounds is not None and not np.array_equal(table.rounds, stored[name].rounds):  # type: ignore[arg-type]
@@ -28,10 +28,14 @@ def compare_tables(folder: Path, replayed: FinishedRun) -> Violation | None:
             return Violation(last, RULE, f"{name} has lost or gained columns")
         for column, should in table.columns.items():
             has = stored[name].columns[column]
-            for row in np.flatnonzero((has != should) & ~(np.isnan(has) & np.isnan(should)))[:1]:
+            differing = np.flatnonzero((has != should) & ~(np.isnan(has) & np.isnan(should)))
+            if differing.size:
+                row = differing[0]
                 place = _row_name(name, table, row, replayed.network)
                 detail = f"{name} has {has[row]} under {column!r} for {place}"
-                k = last if table.rounds is None else max(0, int(table.rounds[row]) - 1)
+                k = last
+                if table.rounds is not None:
+                    k = max(0, int(table.rounds[row]) - 1)
                 return Violation(k, RULE, f"{detail}, and the replay {should[row]}")
     return None
 
@@ -60,7 +64,8 @@ def compare_summary(stored: dict[str, Any], replayed: FinishedRun, engine: str) 
         stored["time"] or should["time"], should["time"], rel_tol=1e-7
     ):
         should["time"] = stored["time"]
-    for place, has, right in contrasts(stored, should):
+    if contrast := next(contrasts(stored, should), None):
+        place, has, right = contrast
         detail = f"{SUMMARY} has {has} for {place}, and the replay {right}"
         return Violation(replayed.outcome.rounds, RULE, detail)
     return None

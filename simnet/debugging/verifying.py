@@ -152,7 +152,8 @@ class _Verifier:
             step = engine.step()
             violation = (log and log.compare(engine.frames)) or engine.violation_in(step)
             violation = violation or self._check_states()
-            verdict.rounds, verdict.frames = engine.round, log.frames if log else 0
+            verdict.rounds = engine.round
+            verdict.frames = log.frames if log else 0
             if log and log.has_ended and not violation:
                 verdict.notes.append(
                     f"The log ends in round {step.number:,} of {self.rounds:,}; "
@@ -202,7 +203,9 @@ class _Verifier:
             last = self.summary.get("metrics", {}).get(self.stored.criterion)
             if last is not None and last < self.stored.tolerance:
                 return "tolerance"
-        return "rounds" if self.engine.round == self.stored.rounds else "no reason to stop there"
+        if self.engine.round == self.stored.rounds:
+            return "rounds"
+        return "no reason to stop there"
 
     def notes_on_versions(self) -> list[str]:
         """A warning if the record was made with another Python, NumPy or simnet."""
@@ -212,11 +215,12 @@ class _Verifier:
             for name, then in self.made_with["versions"].items()
             if now.get(name, then) != then
         ]
-        warning = (
+        if not changes:
+            return []
+        return [
             f"Warning: the record was made with {' and '.join(changes)}. Another version may "
             "round differently, so if the replay differs, verify with the record's own versions."
-        )
-        return [warning] if changes else []
+        ]
 
     def check_files(self) -> Violation | None:
         """Look for a file that the run wrote and that is gone. A killed run may lack some."""
@@ -232,8 +236,8 @@ class _Verifier:
     def check_checksums(self) -> Violation | None:
         if self.summary is None or self.is_of_version_0_1:
             return None
-        for name in changed_files(self.folder, self.summary):
-            detail = f"{name} has been changed since; restore it, or run the record again"
+        if changed := changed_files(self.folder, self.summary):
+            detail = f"{changed[0]} has been changed since; restore it, or run the record again"
             return Violation(self.rounds, _AS_WRITTEN, detail)
         return None
 
