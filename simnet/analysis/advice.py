@@ -32,7 +32,9 @@ _FEW_FRAMES = 0.02
 
 def rounds_text(rounds: int) -> str:
     """A count in full, or as in 3e12 if it is huge."""
-    return f"{rounds:,}" if rounds < 10**9 else f"{rounds:.0e}".replace("e+", "e")
+    if rounds < 10**9:
+        return f"{rounds:,}"
+    return f"{rounds:.0e}".replace("e+", "e")
 
 
 def _tune_or(setup: Setup, other: str) -> str:
@@ -58,7 +60,8 @@ def weight_advice(setup: Setup, weights: Floats | None) -> list[str]:
         ]
     ratio, parameters = float(weights.max()), setup.parameters
     needed = least_rounds(ratio, parameters.hold, parameters.balance_bits)
-    steps, unit = setup.horizon, "iterations" if setup.stack.spreads else "rounds"
+    steps = setup.horizon
+    unit = "iterations" if setup.stack.spreads else "rounds"
     if needed <= steps or steps == 0:
         return []
     if ratio > steps and needed == MOST_ROUNDS and traits.runs_algorithm_2:
@@ -181,11 +184,10 @@ def _on_changing_links(setup: Setup) -> list[str]:
             f"be wrong. Give a fixed delay, or use {for_delay}."
         ]
     if unmet and declarer_of(setup.protocol):
-        remedy = (
-            f"{for_delay} withstands delay"
-            if unmet == ["delay"]
-            else f"{recommended(under='schedule')} is exact under schedule, link_up and delay"
-        )
+        if unmet == ["delay"]:
+            remedy = f"{for_delay} withstands delay"
+        else:
+            remedy = f"{recommended(under='schedule')} is exact under schedule, link_up and delay"
         return [
             f"{name} is not made for links that change or hold frames back; with "
             f"{', '.join(unmet)} expect a wrong result. {remedy}."

@@ -100,7 +100,9 @@ def code_limits(setup: Setup) -> CodeLimits | None:
     fate = "falls behind, and its backlog will"
     if keeps_up:
         fate = "keeps up, but a run of losses may make its backlog"
-    remedy = f"Use {', or '.join(cures)}." if cures else "No budget serves; drop such links."
+    remedy = "No budget serves; drop such links."
+    if cures:
+        remedy = f"Use {', or '.join(cures)}."
     limits.advice.append(
         f"{limits} On {counted(int((~serve).sum()), 'link')} the code {fate} pass its memory "
         f"and stop the run. {remedy}"

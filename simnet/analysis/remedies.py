@@ -77,7 +77,8 @@ def _with_own_protocol(setup: Setup) -> list[str]:
 
 def _as_it_is(setup: Setup, options: str) -> list[str]:
     """For a protocol that tolerates loss, a checksum is enough."""
-    trial = _checked(setup if setup.scenario.block else _changed(setup, budget=None))
+    trial = setup if setup.scenario.block else _changed(setup, budget=None)
+    trial = _checked(trial)
     if _share(trial) < _LEAST_SHARE:
         return []
     options += f"--checksum {trial.scenario.checksum}"

@@ -23,10 +23,14 @@ def advice_on_draws(name: str, protocol: type) -> list[str]:
             tree = ast.parse(textwrap.dedent(inspect.getsource(code)))
         except (OSError, SyntaxError):  # it was typed at a prompt
             continue
-        is_whole = method in ("hear", "tally", "send_to")
-        for part in [tree] if is_whole else filter(_is_loop_over_links, ast.walk(tree)):
-            for call in _unvarying_draws(part):
-                remedy = "link.random" if is_whole else "a stream for each, from random.fork(label)"
+        parts: list[ast.AST]
+        if method in ("hear", "tally", "send_to"):  # the whole method runs once for each link
+            parts, remedy = [tree], "link.random"
+        else:
+            parts = [node for node in ast.walk(tree) if _is_loop_over_links(node)]
+            remedy = "a stream for each, from random.fork(label)"
+        for part in parts:
+            if call := next(_unvarying_draws(part), None):
                 return [
                     f"{name} draws `{ast.unparse(call)}` for each link, in {method} (line "
                     f"{code.co_firstlineno + call.lineno - 1}). That gives every link the same "
@@ -36,7 +40,9 @@ def advice_on_draws(name: str, protocol: type) -> list[str]:
 
 
 def _is_loop_over_links(node: Any) -> bool:
-    loops = getattr(node, "generators", [node]) if isinstance(node, _LOOPS) else ()
+    if not isinstance(node, _LOOPS):
+        return False
+    loops = getattr(node, "generators", [node])
     return any(word in ast.unparse(each.iter) for each in loops for word in ("inbox", "neighbours"))
 
 

@@ -52,7 +52,9 @@ def tuned(setup: Setup) -> Setup:
             "--tune needs the range, and with values from a function it varies; give --range"
         )
     defaults, has_estimates = setup.protocol.Parameters(), not traits.only_balances
-    names = ("origin", "hold", "alpha_scale", "alpha_offset") if has_estimates else ("hold",)
+    names = ["hold"]
+    if has_estimates:
+        names = ["origin", "hold", "alpha_scale", "alpha_offset"]
     free = [name for name in names if getattr(setup.parameters, name) == getattr(defaults, name)]
     size = setup.network.link_count + 2 * setup.network.node_count
     rounds = max(1, min(setup.horizon, _LINK_ROUNDS_PER_PILOT // size))
@@ -130,7 +132,9 @@ def _pilot(setup: Setup, values: Floats, rounds: int) -> float:
 def _first_guess(setup: Setup, weights: Floats | None) -> Choice:
     """A hold that reaches R in a few halvings, and an α that no node overshoots with."""
     rounds = max(setup.horizon, 1)
-    reached = np.minimum(np.ones(setup.network.node_count) if weights is None else weights, rounds)
+    if weights is None:
+        weights = np.ones(setup.network.node_count)
+    reached = np.minimum(weights, rounds)
     flows = np.maximum(reached * setup.network.out_degrees, 1)
     scale = 2 / np.median(flows)
     guess = max(1, reached.max() / 2), scale, min(rounds, max(1, 4 * scale * flows.max()))
