@@ -167,8 +167,11 @@ class Result:
         >>> estimates.shape, estimates[0].tolist()
         ((11, 3), [1.0, 2.0, 6.0])
         """
-        for key in code.keys() - {"protocol", "roles", "programs", "devices"}:
-            raise InputError(f"a history is that of the run as it was, so it cannot take {key!r}")
+        for key in code:
+            if key not in ("protocol", "roles", "programs", "devices"):
+                raise InputError(
+                    f"a history is that of the run as it was, so it cannot take {key!r}"
+                )
         return history_of(self._run, name, **code)
 
     def save(self, out: str | os.PathLike[str], *, overwrite: bool = False) -> None:

@@ -16,7 +16,7 @@ from simnet.analysis.tuning import tuned
 from simnet.api.result import Result, publish_record
 from simnet.engines.cohort_engine import CohortEngine
 from simnet.engines.driving import Engine, Progress, drive
-from simnet.engines.fast_engine import choose_engine, fast_engine, refuse_if
+from simnet.engines.fast_engine import choose_engine, fast_engine, refusal
 from simnet.engines.nodes import notes_on_programs
 from simnet.engines.simpy_engine import SimpyEngine
 from simnet.engines.watched_engine import WatchedEngine
@@ -96,19 +96,22 @@ def run(
     setup = setup_for(source, settings)
     engine: SimpyEngine | CohortEngine
     if setup.scenario.engine == "fast":
-        refuse_if("a frame log (--log, --trace)" if log or trace else None)
-        refuse_if("live checks (--check)" if check else None)
+        if log or trace:
+            raise refusal("a frame log (--log, --trace)")
+        if check:
+            raise refusal("live checks (--check)")
         setup = _on_chosen_engine(setup, is_recorded=folder is not None)
     if setup.scenario.engine == "fast":
         engine = fast_engine(setup)
+    elif check or (log and _logs_states(setup)):
+        engine = WatchedEngine(setup, check=check)
     else:
-        is_watched = check or (log and _logs_states(setup))
-        engine = WatchedEngine(setup, check=check) if is_watched else SimpyEngine(setup)
+        engine = SimpyEngine(setup)
 
     with contextlib.ExitStack() as stack:
         if isinstance(engine, SimpyEngine):
             stack.enter_context(engine)
-        output = None
+        output = place = None
         if folder is not None:
             start = FinishedRun.of(setup, engine.outcome(), "rounds")
             storable_parameters(start.scenario)
@@ -116,12 +119,13 @@ def run(
             refuse_to_replace(files.foreign_inputs(setup.scenario), files.RECORD.files_in(folder))
             output = stack.enter_context(locked(folder, files.RECORD))
             output.begin(overwrite)
+            place = output.place
         interruption = stack.enter_context(deferred_interrupt())
         with contextlib.ExitStack() as open_files:
             if output and log:  # so that the log of a killed run can still be replayed
                 write_rerun_files(start, output.place)
             if isinstance(engine, SimpyEngine) and (log or trace):
-                _start_logging(engine, output.place if output and log else None, trace, open_files)
+                _start_logging(engine, place if log else None, trace, open_files)
             stop, failure = _drive(engine, setup.scenario.rounds, interruption, progress)
         finished = FinishedRun.of(setup, engine.outcome(), stop)
         finished.notes.extend(advice_for_run(setup) + verdict_on(setup, finished.outcome))
@@ -130,7 +134,7 @@ def run(
         if failure:
             finished.notes.append(f"The run stopped: {failure}")
         if isinstance(engine, SimpyEngine) and engine.connections:
-            finished.notes.extend(_end_programs(engine, output.place if output else None))
+            finished.notes.extend(_end_programs(engine, place))
             checked_rounds = engine.round if check and not failure else None
             finished.notes.extend(notes_on_programs(engine.nodes, checked_rounds))
         if output:
@@ -186,10 +190,12 @@ def _end_programs(engine: SimpyEngine, folder: Path | None) -> list[str]:
     lines = [
         f"{label}: {line}\n" for label, each in engine.connections.items() for line in each.errors
     ]
-    if lines and folder:
-        disk.write_bytes(folder / files.ERRORS, "".join(lines).encode())
-    where = f"it is in the record's {files.ERRORS}" if folder else "--out would keep it"
-    return [f"The programs wrote to standard error; {where}."] if lines else []
+    if not lines:
+        return []
+    if not folder:
+        return ["The programs wrote to standard error; --out would keep it."]
+    disk.write_bytes(folder / files.ERRORS, "".join(lines).encode())
+    return [f"The programs wrote to standard error; it is in the record's {files.ERRORS}."]
 
 
 def _drive(

@@ -96,7 +96,10 @@ def shrink(
     summary = read_summary(folder)
     rounds, check = setup.scenario.rounds, True
     if summary:
-        rounds = min(rounds, summary["rounds"] + (summary["stop"] == "error"))
+        begun = summary["rounds"]
+        if summary["stop"] == "error":
+            begun += 1  # the round that failed
+        rounds = min(rounds, begun)
         # If a node's error stopped the run, that is its failure, whichever invariants broke before.
         check = not any(_NODE_ERROR.match(note) for note in summary["notes"])
     search = FaultSearch(check, progress)

@@ -14,7 +14,7 @@ from agents.traits import traits_of
 from simnet.analysis.proof_counter import ProofCounter, proof_counter
 from simnet.api.result import Result
 from simnet.api.running import setup_for
-from simnet.engines.fast_engine import refuse_if
+from simnet.engines.fast_engine import refusal
 from simnet.engines.watched_engine import WatchedEngine
 from simnet.errors import InputError
 from simnet.observers.finished_run import FinishedRun
@@ -41,7 +41,8 @@ class Simulation:
     """
 
     def __init__(self, source: Any = None, /, *, check: bool = False, **settings: Any) -> None:
-        refuse_if("stepping" if settings.get("engine") == "fast" else None)
+        if settings.get("engine") == "fast":
+            raise refusal("stepping")
         self._setup = setup_for(source, settings | {"engine": "simpy"})
         self._engine, self._check = WatchedEngine(self._setup, check=check), check
         self._labels = {node: text for text, node in self._setup.originals.items()}

@@ -214,8 +214,10 @@ def _contradiction(
     if row.get("error"):
         return f"the replay ran to its end, but in the sweep this trial failed: {row['error']}"
     figures = {"rounds_run": replayed.rounds, "mse": replayed.mse, "imbalance": replayed.imbalance}
-    metrics = {} if "metrics" in options else replayed.metrics
-    for name, own in (figures | {"bits": replayed.summary["bits"]} | metrics).items():
+    figures["bits"] = replayed.summary["bits"]
+    if "metrics" not in options:
+        figures |= replayed.metrics
+    for name, own in figures.items():
         stored = row.get(name)
         if stored is None or own is None or not (math.isfinite(stored) or math.isfinite(own)):
             continue
@@ -294,7 +296,8 @@ def sweep(
     ([{'value_bits': 1}, {'value_bits': 2}], 6)
     """
     choices = choices_in(vary or {})
-    refuse_too_many(math.prod(map(len, choices.values())), 1 if graphs is None else graphs, trials)
+    graph_count = 1 if graphs is None else graphs
+    refuse_too_many(math.prod(map(len, choices.values())), graph_count, trials)
     if sample_every is not None:
         sample_every = min(whole_from_one("sample-every", sample_every), sys.maxsize)  # for NumPy
     notes: list[str] = []

@@ -33,7 +33,9 @@ def why_not_compiling() -> str | None:
     settings: Any = numba.config
     if settings.DISABLE_JIT:
         return "NUMBA_DISABLE_JIT is set"
-    return "NUMBA_BOUNDSCHECK is 0" if settings.BOUNDSCHECK == 0 else None
+    if settings.BOUNDSCHECK == 0:
+        return "NUMBA_BOUNDSCHECK is 0"
+    return None
 
 
 @cache

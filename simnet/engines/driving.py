@@ -43,8 +43,10 @@ def drive(
             return "interrupted"
         began = time.perf_counter()
         engine.advance(min(stride, rounds - engine.round))
-        is_quick = time.perf_counter() - began < _SECONDS_BETWEEN_LOOKS
-        stride = min(stride * 2, rounds) if is_quick else max(1, stride // 2)
+        if time.perf_counter() - began < _SECONDS_BETWEEN_LOOKS:
+            stride = min(stride * 2, rounds)
+        else:
+            stride = max(1, stride // 2)
         if progress:
             progress(engine.round, rounds)
     return stop

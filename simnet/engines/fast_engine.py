@@ -60,7 +60,9 @@ def obstacle(setup: Setup) -> str | None:
         return "a --tolerance on a --criterion, which Python would compute in every round"
     if unknown := keys_in_use(scenario) - _COMPILED_KEYS:
         return f"--{option_of(min(unknown))}"
-    return "live checks (--check)" if setup.is_checked else None
+    if setup.is_checked:
+        return "live checks (--check)"
+    return None
 
 
 def has_tuned_loop(setup: Setup) -> bool:
@@ -77,7 +79,8 @@ def choose_engine(setup: Setup, asked: str | None, *, is_swept: bool = True) -> 
     If the fast engine is `asked` for and cannot run the setup at all, that is an error.
     """
     if cannot := obstacle(setup):
-        refuse_if(cannot if asked == "fast" else None)
+        if asked == "fast":
+            raise refusal(cannot)
         return _simpy(f"the fast one cannot do {cannot}")
     if asked == "simpy":
         return EngineChoice("simpy", ["Engine: simpy, as asked."])
@@ -150,7 +153,6 @@ def cohorts_for(setup: Setup, trials: range) -> list[tuple[range, Callable[[], C
     return [(numbers, partial(make, numbers)) for numbers in parts]
 
 
-def refuse_if(cannot: str | None) -> None:
+def refusal(cannot: str) -> InputError:
     """`cannot` names what the fast engine was asked for and cannot do."""
-    if cannot:
-        raise InputError(f"the fast engine cannot do {cannot}; use --engine simpy")
+    return InputError(f"the fast engine cannot do {cannot}; use --engine simpy")

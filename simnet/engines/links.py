@@ -33,8 +33,10 @@ def build_links(setup: Setup, meter: Meter) -> list[Link]:
 def build_delays(setup: Setup, links: list[Link]) -> dict[Channel, Delay]:
     """Empty if no link holds frames back."""
     scenario, delays = setup.scenario, {}
+    if "delay" not in changes_in(scenario):
+        return {}
     own = {(link.source, link.target): link.delay for link in scenario.link if link.delay}
-    for channel, _, _ in links if "delay" in changes_in(scenario) else ():
+    for channel, _, _ in links:
         ends = channel.source, channel.target
         least, most = own.get(ends) or scenario.delay or (0, 0)
         delays[channel] = Delay(least, most, link_stream(scenario, ends, "delay"))

@@ -24,7 +24,9 @@ def locals_of(
     """What each node is told, given its in-neighbours and out-neighbours."""
     keys = setup.node_keys("node", [setup.scenario.trial])[:, 0].tolist()
     values = setup.values.tolist() if setup.size is None else map(np.array, setup.values)
-    weights = None if setup.mixing is None else iter(setup.mixing[setup.network.by_target].tolist())
+    weights = None
+    if setup.mixing is not None:
+        weights = iter(setup.mixing[setup.network.by_target].tolist())
     for label, value, key, ends in zip(setup.network.labels, values, keys, neighbours, strict=True):
         data = setup.data and copy.deepcopy(setup.data[label])
         mixing = weights and dict(zip(ends[0], weights, strict=False))

@@ -126,8 +126,9 @@ class SimpyEngine:
             return "finished"
         if least == self._last_iteration:
             return "iterations"
-        is_met = self.tolerance is not None and self.observer.error() < self.tolerance
-        return "tolerance" if is_met else None
+        if self.tolerance is not None and self.observer.error() < self.tolerance:
+            return "tolerance"
+        return None
 
     def advance(self, rounds: int) -> None:
         """Run this many rounds, or until there is a reason to stop."""

@@ -60,10 +60,14 @@ class TunedCohort(Cohort):
         self, setup: Setup, numbers: Sequence[int], values: Floats | None, *, single_run: bool
     ) -> None:
         super().__init__(setup, len(numbers), single_run=single_run)
-        spare = -len(numbers) % kernels.VECTOR_WIDTH if len(numbers) > 1 else 0
-        self.numbers = [*numbers, *[numbers[-1]] * spare]
+        self.numbers = list(numbers)
+        if len(numbers) > 1:  # copies of the last trial fill the last vector
+            spare = -len(numbers) % kernels.VECTOR_WIDTH
+            self.numbers += [numbers[-1]] * spare
         self.links = _links_of(setup.network)
-        self.estimates = _aligned(setup.values_in(self.numbers) if values is None else values)
+        if values is None:
+            values = setup.values_in(self.numbers)
+        self.estimates = _aligned(values)
         self.averages = np.array([*map(average_of, self.estimates.T)])
         self.balances = np.zeros(0)
         self._stops = np.full((3, len(numbers)), np.nan)
@@ -124,14 +128,16 @@ class TunedCohort(Cohort):
 
     def ending(self) -> dict[str, Any]:
         network, weights = self.setup.network, self.weights
-        balances = None if weights is None else self.balances.copy()
+        balances = link_weights = None
+        if weights is not None:
+            balances, link_weights = self.balances.copy(), weights[network.sources]
         return {
             "time": None if self._seconds is None else self.round * self._seconds,
             "frames": self.round * network.link_count,
             "estimates": self.estimates[:, 0].copy() if self.has_estimates else None,
             "balances": balances,
             "true_balances": balances,
-            "weights": None if weights is None else weights[network.sources],
+            "weights": link_weights,
             "mishaps": dict.fromkeys(MISHAPS, 0),
         }
 
@@ -195,14 +201,16 @@ class _PaperCohort(TunedCohort):
 
     def advance(self, wanted: Any) -> tuple[Floats, Floats, bool]:
         """A single run goes on up to the very round that cannot be exact, for its record's sake."""
-        arrays = [self.estimates, self.weights, self.balances] * self.single_run
+        if not self.single_run:
+            return super().advance(wanted)
+        arrays = [self.estimates, self.weights, self.balances]
         copies = [array.copy() for array in arrays]
         try:
             return super().advance(wanted)
         except BaseException as error:
             for array, copy in zip(arrays, copies, strict=True):
                 array[:] = copy
-            if isinstance(error, InputError) and self.single_run and len(wanted) > 1:
+            if isinstance(error, InputError) and len(wanted) > 1:
                 return self.advance(wanted[: len(wanted) // 2])
             raise
 

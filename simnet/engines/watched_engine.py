@@ -152,12 +152,11 @@ class WatchedEngine(SimpyEngine):
                 detail = invariant(checked)
             except Exception as error:
                 raise blame(f'the invariant "{rule}"', f"in round {step.number}", error) from error
-            if not detail:
-                continue
-            violation = Violation(step.number, rule, str(detail))
-            if self.setup.stack.spreads or self.setup.stack.mends_loss:
-                return self._with_cause(violation, checked)
-            return _with_culprit(violation, checked, self.setup)
+            if detail:
+                violation = Violation(step.number, rule, str(detail))
+                if self.setup.stack.spreads or self.setup.stack.mends_loss:
+                    return self._with_cause(violation, checked)
+                return _with_culprit(violation, checked, self.setup)
         return None
 
     def _with_cause(self, violation: Violation, checked: Round) -> Violation:
@@ -165,9 +164,10 @@ class WatchedEngine(SimpyEngine):
         stack = self.setup.stack
         when = f"in iteration {checked.number}, " if stack.spreads else ""
         lost = [f"{f.source} → {f.target}" for f in checked.frames if f.fate == "lost"]
+        flips = self.medium.mishaps["undetected" if stack.rejects else "corrupted"]
         if lost and not stack.mends_loss:
             cause = f"That iteration lost its frame on {some(lost)}"
-        elif flips := self.medium.mishaps["undetected" if stack.rejects else "corrupted"]:
+        elif flips:
             cause = f"{counted(flips, 'frame')} so far had flipped bits, which the code cannot mend"
         elif stack.rejects:
             cause = "No flipped bit has passed the checksum, so the links are not at fault"
