@@ -23,13 +23,13 @@ def writing_to(path: Path) -> Iterator[None]:
     except BrokenPipeError:
         raise
     except OSError as error:
-        is_full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-        remedy = (
-            "the disk is full. Files already written are whole; free some space or choose "
-            "another --out"
-            if is_full
-            else f"{error.strerror or error}; choose another --out"
-        )
+        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            remedy = (
+                "the disk is full. Files already written are whole; free some space or choose "
+                "another --out"
+            )
+        else:
+            remedy = f"{error.strerror or error}; choose another --out"
         raise WriteError(f"cannot write {path}: {remedy}") from error
 
 

@@ -33,13 +33,17 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     near = get_close_matches(word.lower(), choices, n=1)
     if near:
         return f"did you mean {near[0]!r}?"
-    return f"choose from {', '.join(choices)}" if choices else "there are none"
+    if choices:
+        return f"choose from {', '.join(choices)}"
+    return "there are none"
 
 
 def some(labels: Sequence[object], most: int = 6) -> str:
     """A list short enough for a message."""
     shown = ", ".join(shortened(str(label)) for label in labels[:most])
-    return shown if len(labels) <= most else f"{shown} and {len(labels) - most:,} more"
+    if len(labels) > most:
+        return f"{shown} and {len(labels) - most:,} more"
+    return shown
 
 
 def shortened(text: str, most: int = 60) -> str:
@@ -57,6 +61,7 @@ def number_text(value: Any, digits: int = 6) -> str:
     """A number as text, or the first few coordinates of a vector."""
     if isinstance(value, list) or getattr(value, "ndim", 0) > 0:
         shown = ", ".join(number_text(each, digits) for each in value[:_MOST_COORDINATES])
-        rest = f", … {len(value):,} in all" if len(value) > _MOST_COORDINATES else ""
-        return f"[{shown}{rest}]"
+        if len(value) > _MOST_COORDINATES:
+            shown += f", … {len(value):,} in all"
+        return f"[{shown}]"
     return f"{value:.{digits}g}" if isinstance(value, float) else str(value)

@@ -40,9 +40,9 @@ def _terminate(number: int, _: object) -> None:
 def _handling(number: int, handler: Callable[..., None]) -> Iterator[None]:
     """Handle a signal inside this block, unless the host program has a handler of its own."""
     previous: Any = signal.getsignal(number)
-    usual = (
-        [signal.default_int_handler] if number == signal.SIGINT else [signal.SIG_DFL, _terminate]
-    )
+    usual: list[object] = [signal.SIG_DFL, _terminate]
+    if number == signal.SIGINT:
+        usual = [signal.default_int_handler]
     if threading.current_thread() is not threading.main_thread() or previous not in usual:
         yield
         return

@@ -181,8 +181,10 @@ def _as_role(given: Any) -> dict[str, Any]:
 
 
 def _as_command(given: Any) -> str:
-    if isinstance(given, list | tuple | os.PathLike):
-        given = shlex.join(map(str, given if isinstance(given, list | tuple) else [given]))
+    if isinstance(given, list | tuple):
+        given = shlex.join(map(str, given))
+    elif isinstance(given, os.PathLike):
+        given = shlex.quote(str(given))
     if not (isinstance(given, str) and words_of(given)):
         raise ValueError("it must be a command, as in './node --fast'")
     return given

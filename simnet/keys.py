@@ -59,7 +59,9 @@ class Key:
     @property
     def default_text(self) -> str:
         """The default for people, or "" if it is simply off or empty."""
-        return self.unset or (str(self.default) if self.default else "")
+        if self.unset:
+            return self.unset
+        return str(self.default) if self.default else ""
 
 
 def _group(title: str, **common: Any) -> Any:

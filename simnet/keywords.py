@@ -58,4 +58,6 @@ def _as_keyword(found: re.Match[str]) -> str:
         return "parameters={{{!r}: {!r}}}".format(*word.split("=", 1))
     if name == "rounds" and ":" in word:
         return f"rounds=({word.replace(':', ', ')})"
-    return f"{keyword}={word if word.isdecimal() else repr(word)}"
+    if word.isdecimal():
+        return f"{keyword}={word}"
+    return f"{keyword}={word!r}"

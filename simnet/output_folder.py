@@ -62,10 +62,12 @@ def refuse_to_replace(inputs: Iterable[object], outputs: Iterable[Path]) -> None
     results = [path for path in outputs if path.exists()]
     for name in inputs:
         if isinstance(name, str | Path) and os.path.isfile(name):  # noqa: PTH113 (it never raises)
-            for path in filter(Path(name).samefile, results):
-                raise InputError(
-                    f"{path} is an input, and --overwrite would replace it; choose another --out"
-                )
+            for path in results:
+                if Path(name).samefile(path):
+                    raise InputError(
+                        f"{path} is an input, and --overwrite would replace it; choose another "
+                        "--out"
+                    )
 
 
 def _is_partial(name: str) -> bool:
