@@ -1,15 +1,20 @@
-"""Finding the user's own code behind a protocol: its file, and the files that that imports."""
+"""Finding the user's own code behind a protocol: its files, and what its functions refer to."""
 
 import ast
+import contextlib
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from importlib.machinery import PathFinder
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 from simnet.installation import OUR_PACKAGES
+
+#: Reads a variable as it is now.
+Lookup = Callable[[], Any]
 
 _STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib"))
 
@@ -91,3 +96,27 @@ def defining_modules(*code: Any) -> list[str]:
             names |= {name: None} if path is None or is_users(name, path) else {}
     others = {*OUR_PACKAGES, *sys.stdlib_module_names}
     return [name for name in names if name.partition(".")[0] not in others]
+
+
+def codes_in(code: CodeType) -> Iterator[CodeType]:
+    """The code itself, and that of the functions and comprehensions within it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from codes_in(constant)
+
+
+def names_in(function: FunctionType) -> list[str]:
+    """The global and attribute names that it mentions. Fingerprints rely on order and repeats."""
+    return [name for code in codes_in(function.__code__) for name in code.co_names]
+
+
+def closure_of(function: FunctionType) -> dict[str, Lookup]:
+    """The variables of enclosing functions that it uses."""
+    found: dict[str, Lookup] = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        look = partial(getattr, cell, "cell_contents")
+        with contextlib.suppress(ValueError):  # not yet set
+            look()
+            found[name] = look
+    return found

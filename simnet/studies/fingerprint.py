@@ -1,6 +1,5 @@
 """Telling whether a stored sweep is this one. What this cannot see, the spot check may."""
 
-import contextlib
 import hashlib
 import sys
 from collections.abc import Iterable, Iterator
@@ -11,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from simnet.engines.fast_engine import has_tuned_loop
+from simnet.scenario import user_code
 from simnet.scenario.functions import function_in, names_function
 from simnet.scenario.model import FREE_KEYS
 from simnet.scenario.protocols import BUILT_IN
 from simnet.scenario.topology import is_family, is_generator
-from simnet.scenario.user_code import defining_modules, file_of, is_users, user_files
 from simnet.studies.scheduling import Study
 
 _CONSTANTS = (int, float, complex, str, bytes, type(None), np.generic)
@@ -85,15 +84,18 @@ def code_fingerprint(study: Study) -> str:
 
 def _of_code(code: Any) -> str:
     """Both the files and what is loaded count, since either may have been changed alone."""
-    reach = _Reach(defining_modules(code))
-    loaded = [*reach.described(code, is_typed_in=True)]
+    describer = _Describer(user_code.defining_modules(code))
+    loaded = [*describer.described(code, is_typed_in=True)]
     # A script counts only as far as the protocol uses it, or a new plot would void a sweep.
-    files = user_files(reach.modules - {"__main__"}).values()
+    files = user_code.user_files(describer.modules - {"__main__"}).values()
     return _hash(loaded, sorted(hashlib.sha256(path.read_bytes()).hexdigest() for path in files))
 
 
-class _Reach:
-    """Follows a protocol to the user's code and data that it refers to."""
+class _Describer:
+    """Describes the user's code and data behind a protocol: whole classes, tables and objects.
+
+    Stored sweeps hold a hash of this, so neither what it yields nor the order may change.
+    """
 
     def __init__(self, modules: Iterable[str], *, is_first_state: bool = False) -> None:
         self.modules, self._is_first_state = set(modules), is_first_state
@@ -117,8 +119,8 @@ class _Reach:
                 yield from self._data(value, is_typed_in)
             else:  # a module's table may be a memo that running fills, so its first state counts
                 if id(value) not in _first_states:
-                    reach = _Reach(self.modules, is_first_state=True)
-                    _first_states[id(value)] = value, _hash(*reach.described(value, is_typed_in))
+                    fresh = _Describer(self.modules, is_first_state=True)
+                    _first_states[id(value)] = value, _hash(*fresh.described(value, is_typed_in))
                 yield _first_states[id(value)][1]
 
     def _each(self, values: Iterable[Any], is_typed_in: bool) -> Iterator[object]:
@@ -139,8 +141,8 @@ class _Reach:
 
     def _is_users(self, name: str | None) -> bool:
         name = name or "__main__"
-        path = file_of(sys.modules.get(name))
-        if path and is_users(name, path):
+        path = user_code.file_of(sys.modules.get(name))
+        if path and user_code.is_users(name, path):
             self.modules.add(name)
         return name in self.modules or name == "__main__"
 
@@ -148,18 +150,17 @@ class _Reach:
         name = value.__name__ if isinstance(value, ModuleType) else value.__module__
         if not self._is_users(name) or isinstance(value, ModuleType):
             return
-        is_typed_in = name == "__main__" or not file_of(sys.modules.get(name))
+        is_typed_in = name == "__main__" or not user_code.file_of(sys.modules.get(name))
         if isinstance(value, type):
             members = (m for key, m in vars(value).items() if callable(m) or key[:2] != "__")
             yield from self._each((*value.__bases__, *members), is_typed_in)
             return
-        names = [name for name in _names_in(value.__code__) if name[:2] != "__"]
+        names = [name for name in user_code.names_in(value) if name[:2] != "__"]
         used = [value.__globals__.get(name) for name in names]
         for module in [each for each in used if isinstance(each, ModuleType)]:
-            used += map(vars(module).get, names) if self._is_users(module.__name__) else ()
-        for cell in value.__closure__ or ():
-            with contextlib.suppress(ValueError):  # not yet set
-                used.append(cell.cell_contents)
+            if self._is_users(module.__name__):
+                used += map(vars(module).get, names)
+        used += [look() for look in user_code.closure_of(value).values()]
         own = value.__code__, value.__defaults__, value.__kwdefaults__
         yield from self._each((*own, *(each for each in used if each is not None)), is_typed_in)
 
@@ -174,10 +175,3 @@ def _unwrapped(value: Any) -> Any:
         return value.__func__
     is_cache = not isinstance(value, FunctionType | type) and callable(value)
     return getattr(value, "__wrapped__", value) if is_cache else value
-
-
-def _names_in(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names_in(constant)

@@ -1,19 +1,18 @@
 """The functions and constants that a protocol's rounds can reach."""
 
-import contextlib
 import dis
 import inspect
 import sys
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 from functools import cached_property, partial
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from agents.protocol import Local
-from simnet.scenario.user_code import file_of, is_users
+from simnet.scenario.user_code import Lookup, closure_of, codes_in, file_of, is_users, names_in
 
 #: They are properties, but compiled code keeps them as numbers.
 _DEGREES = ("in_degree", "out_degree")
@@ -30,18 +29,6 @@ def function_of(owner: type, name: str) -> FunctionType | None:
     return member if isinstance(member, FunctionType) else None
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _codes(constant)
-
-
-def names_in(function: FunctionType) -> list[str]:
-    """The global and attribute names that a function mentions."""
-    return [name for code in _codes(function.__code__) for name in code.co_names]
-
-
 def is_followed(value: Any) -> bool:
     """Whether it is a function, class or module to compile, rather than one that Numba knows."""
     if not isinstance(value, FunctionType | type | ModuleType):
@@ -53,13 +40,11 @@ def is_followed(value: Any) -> bool:
     return path is not None and is_users(module.__name__, path)
 
 
-def outer_values(function: FunctionType) -> dict[str, Any]:
+def outer_variables(function: FunctionType) -> dict[str, Lookup]:
     """The globals and the variables of enclosing functions that it uses."""
-    found = {n: function.__globals__[n] for n in names_in(function) if n in function.__globals__}
-    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        with contextlib.suppress(ValueError):  # not yet set
-            found[name] = cell.cell_contents
-    return found
+    scope = function.__globals__
+    found = {name: partial(scope.get, name) for name in names_in(function) if name in scope}
+    return found | closure_of(function)
 
 
 def members_of(owner: object, names: Iterable[str]) -> dict[str, Any]:
@@ -74,7 +59,7 @@ class ReachableCode:
         self.names: dict[str, None] = {}
         self.functions: dict[FunctionType, None] = {}
         #: A way to read each constant again.
-        self.lookups: list[Callable[[], Any]] = []
+        self.lookups: list[Lookup] = []
         self._constants: list[Hashable] = []
         self._classes = list(dict.fromkeys(classes))
         self._follow_methods(methods)
@@ -93,15 +78,8 @@ class ReachableCode:
         unknown = [name for name in names if name not in self.names]
         self.names |= dict.fromkeys(names)
         self._follow_methods(unknown)
-        code, scope = function.__code__, function.__globals__
-        cells = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
-        lookups: list[Callable[[], Any]] = [partial(getattr, function, "__defaults__")]
-        for name in outer_values(function):
-            lookups += [
-                partial(getattr, cells[name], "cell_contents")
-                if name in cells
-                else partial(scope.get, name)
-            ]
+        lookups: list[Lookup] = [partial(getattr, function, "__defaults__")]
+        lookups += outer_variables(function).values()
         namespaces = set()
         for look in lookups:  # which grows
             self._constants.append(identity_of(value := look()))
@@ -141,7 +119,7 @@ class ReachableCode:
 
     def _steps(self) -> Iterator[dis.Instruction]:
         for function in self.functions:
-            for code in _codes(function.__code__):
+            for code in codes_in(function.__code__):
                 yield from dis.get_instructions(code)
 
     @property

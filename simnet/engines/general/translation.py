@@ -17,10 +17,11 @@ from simnet.engines.compiling import UNWRAPPED
 from simnet.engines.general.draws import CompiledStream
 from simnet.engines.general.elementwise import VectorLower
 from simnet.engines.general.number_rules import Guards
-from simnet.engines.general.reachable_code import is_followed, members_of, names_in, outer_values
+from simnet.engines.general.reachable_code import is_followed, members_of, outer_variables
 from simnet.engines.general.steps import Reader
 from simnet.engines.general.vetting import UnsafeStepError
 from simnet.engines.general.views import as_float, as_int
+from simnet.scenario.user_code import names_in
 
 _OPCODES = {
     "PUSH_EXC_INFO": "`try` and `with` would catch simnet's own checks; test first",
@@ -170,8 +171,8 @@ class Translator:
             self._done[key] = numba.njit(
                 pipeline_class=_Compiler, boundscheck=True, forceinline=True, **UNWRAPPED
             )(copy)
-            for name, value in outer_values(function).items():
-                scope[name] = self._value(value, names_in(function))
+            for name, look in outer_variables(function).items():
+                scope[name] = self._value(look(), names_in(function))
             for name, cell in zip(code.co_freevars, cells, strict=True):
                 cell.cell_contents = scope.get(name)
         return self._done[key]
