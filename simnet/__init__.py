@@ -17,9 +17,7 @@ Where to go next, with `help()` on any of these names:
 The names in `simnet.__all__` are the whole public API.
 """
 
-import re
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simnet.installation import __version__ as __version__
@@ -27,8 +25,8 @@ from simnet.installation import refuse_shadowed_packages
 
 refuse_shadowed_packages()
 
-# This is the one list of public names. Editors and type checkers read these imports, but Python
-# does not run them: to start quickly, each name is imported on its first use, below.
+# To start quickly, each public name is imported on its first use, by `__getattr__` below. Editors
+# and type checkers cannot follow that, so they read these imports. A test keeps both lists alike.
 if TYPE_CHECKING:
     from agents.balance import Balance as Balance
     from agents.consensus import Consensus as Consensus
@@ -76,8 +74,53 @@ if TYPE_CHECKING:
     from simnet.scenario.files import scenarios as scenarios
     from simnet.scenario.model import Scenario as Scenario
 else:
-    _IMPORTS = re.findall(r"\n    from (\S+) import (\w+) as", Path(__file__).read_text("utf-8"))
-    _MODULE_OF = {name: module for module, name in _IMPORTS}
+    _MODULE_OF = {
+        "Balance": "agents.balance",
+        "Consensus": "agents.consensus",
+        "FastProtocol": "agents.fast_protocol",
+        "Round": "agents.invariants",
+        "conserved": "agents.invariants",
+        "ProtocolError": "agents.node",
+        "Inbox": "agents.protocol",
+        "Protocol": "agents.protocol",
+        "signed": "channels.fields",
+        "Frame": "channels.frame",
+        "Layout": "channels.frame",
+        "Forecast": "simnet.analysis.forecast",
+        "ProofCounter": "simnet.analysis.proof_counter",
+        "Comparison": "simnet.api.comparing",
+        "compare": "simnet.api.comparing",
+        "Grade": "simnet.api.grading",
+        "grade": "simnet.api.grading",
+        "Page": "simnet.api.page",
+        "LivePage": "simnet.api.playing",
+        "play": "simnet.api.playing",
+        "Result": "simnet.api.result",
+        "load": "simnet.api.result",
+        "Interrupted": "simnet.api.running",
+        "check": "simnet.api.running",
+        "run": "simnet.api.running",
+        "Reduction": "simnet.api.shrinking",
+        "shrink": "simnet.api.shrinking",
+        "Simulation": "simnet.api.simulation",
+        "Sweep": "simnet.api.sweeping",
+        "load_sweep": "simnet.api.sweeping",
+        "paper": "simnet.api.sweeping",
+        "sweep": "simnet.api.sweeping",
+        "view": "simnet.api.viewing",
+        "Audit": "simnet.debugging.auditing",
+        "audit": "simnet.debugging.auditing",
+        "Difference": "simnet.debugging.diffing",
+        "diff": "simnet.debugging.diffing",
+        "Explanation": "simnet.debugging.explaining",
+        "explain": "simnet.debugging.explaining",
+        "read_log": "simnet.debugging.frames",
+        "Verdict": "simnet.debugging.verifying",
+        "verify": "simnet.debugging.verifying",
+        "InputError": "simnet.errors",
+        "scenarios": "simnet.scenario.files",
+        "Scenario": "simnet.scenario.model",
+    }
     __all__ = sorted(_MODULE_OF)
 
     def __getattr__(name: str) -> object:

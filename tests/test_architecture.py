@@ -5,6 +5,7 @@ from functools import cache
 
 import networkx as nx
 
+import simnet
 from tests.support import ROOT
 
 HEAVY = {
@@ -57,6 +58,12 @@ def test_an_import_inside_a_function_defers_a_heavy_library():
             if not HEAVY & brought - nx.descendants(at_once, name):
                 needless.append((name, late))
     assert not needless, needless
+
+
+def test_editors_see_the_same_public_names_as_python():
+    (block,) = [node for node in sources()["simnet"].body if isinstance(node, ast.If)]
+    for_editors = {alias.asname: line.module for line in block.body for alias in line.names}
+    assert for_editors == simnet._MODULE_OF
 
 
 def test_no_package_uses_the_underscored_names_of_another():
