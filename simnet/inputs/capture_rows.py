@@ -36,10 +36,11 @@ def capture_rows(
     path: Path, asked: Mapping[str, str], encoding: str | None, how: list[str]
 ) -> Rows:
     """`asked` names the columns of some roles. `how` gains phrases for the load line."""
-    for role in asked.keys() - _NAMES:
-        raise InputError(
-            f"a capture has no {role!r} to name a column for; {suggestion(role, _NAMES)}"
-        )
+    for role in asked:
+        if role not in _NAMES:
+            raise InputError(
+                f"a capture has no {role!r} to name a column for; {suggestion(role, _NAMES)}"
+            )
     lines = streamed_lines(path)
     if lines is None:
         content = read_bytes(path, how)
@@ -158,5 +159,6 @@ def _checked_columns(
                     "write delivered or lost in it"
                 )
     how.append(", ".join(f"{r} in {header[c]!r}" for r, c in columns.items() if header[c] != r))
-    how.append(f"ignored {some([repr(header[c]) for c in others])}" if others else "")
+    if others:
+        how.append(f"ignored {some([repr(header[c]) for c in others])}")
     return columns

@@ -111,8 +111,9 @@ class _Cells:
 
     def _label(self, cell: str) -> str:
         label = self.network.spelled(cell if cell in self.network.index else unguarded(cell))
-        if label not in self.network.index and (whole := _WHOLE.fullmatch(cell)):
-            label = whole[1] if whole[1] in self.network.index else label
+        whole = _WHOLE.fullmatch(cell)
+        if label not in self.network.index and whole and whole[1] in self.network.index:
+            label = whole[1]
         self.network.require_node(label)
         return label
 
@@ -121,16 +122,20 @@ class _Cells:
         if is_missing(cell):
             return None
         found = _BITS.fullmatch(cell.lower())
-        digits = found[found.lastgroup or 0].replace(" ", "").replace("_", "") if found else ""
-        number = int(digits or "0", 16 if found and found["hex"] else 2)
+        digits, number = "", 0
+        if found:
+            digits = found[found.lastgroup or 0].replace(" ", "").replace("_", "")
+            number = int(digits or "0", 16 if found["hex"] else 2)
         if not (found and digits) or number >> self.bit_count:
             raise InputError(
                 f"{shortened(cell)!r} is not a frame of {counted(self.bit_count, 'bit')}; write "
                 "binary digits, or check --protocol and its parameters"
             )
         if found["plain"]:
-            self.short = cell if len(digits) < self.bit_count else self.short
-            self.padded = cell if digits[0] == "0" and digits[1:] else self.padded
+            if len(digits) < self.bit_count:
+                self.short = cell
+            if digits[0] == "0" and len(digits) > 1:
+                self.padded = cell
             # A spreadsheet drops every leading zero or none, and keeps 15 digits of a number.
             if len(digits) > self.bit_count or (
                 self.short and (self.padded or self.bit_count > 15)
@@ -174,8 +179,10 @@ def _parsed(rows: Rows, cells: _Cells, path: Path, how: list[str]) -> Capture:
             contents += content
         if not len(kinds) % _CHUNK:
             limits.refuse_above(len(kinds), limits.LINKS, "rows", str(path))
-    how.append(f"skipped {counted(blanks, 'row')} with no bits" if blanks else "")
-    how.append("put back the bits' leading zeros" if cells.short else "")
+    if blanks:
+        how.append(f"skipped {counted(blanks, 'row')} with no bits")
+    if cells.short:
+        how.append("put back the bits' leading zeros")
     rounds, sources, targets, lines = np.frombuffer(numbers, np.int32).reshape(-1, 4).T
     packed = np.frombuffer(contents, f"V{cells.size}")
     return Capture(
@@ -203,7 +210,9 @@ def _count_from_zero(capture: Capture, first_round: int | None, path: Path, how:
 
 def _drop_repeats(capture: Capture, path: Path, how: list[str]) -> None:
     repeats = capture.follows_same(capture.targets, capture.kinds)
-    for row in np.flatnonzero(repeats & ~capture.follows_same(capture.contents))[:1]:
+    conflicts = np.flatnonzero(repeats & ~capture.follows_same(capture.contents))
+    if len(conflicts):
+        row = conflicts[0]
         raise InputError(
             f"{path}, lines {capture.lines[row - 1]} and {capture.lines[row]} give other bits for "
             f"the same frame of round {capture.rounds[row]}; keep one run in a file, and log a "

@@ -31,7 +31,9 @@ def number(cell: str) -> float | None:
     if grouped := _GROUPED.fullmatch(cell):
         return float(cell.replace(grouped[1], "").replace(",", "."))
     if cell.endswith("%") and _NUMBER.fullmatch(digits := cell[:-1].rstrip()):
-        return float(digits.replace(",", ".") + ("" if "e" in digits.lower() else "e-2"))
+        if "e" not in digits.lower():
+            digits += "e-2"
+        return float(digits.replace(",", "."))
     return None
 
 
@@ -67,12 +69,14 @@ def lacking_percent_sign(numbers: ArrayLike, percentages: Collection[str]) -> st
         return None
     sizes = np.abs(np.asarray(numbers, np.float64))
     most = max(1, *(abs(number(cell) or 0) for cell in percentages))
-    for size in sizes[sizes > most][:1]:
-        return (
-            f"{size:g} has no % sign, though {min(percentages)!r} has one, so it may mean {size:g} "
-            f"or {size / 100:g}; write the sign in every cell or in none"
-        )
-    return None
+    too_large = sizes[sizes > most]
+    if not len(too_large):
+        return None
+    size = too_large[0]
+    return (
+        f"{size:g} has no % sign, though {min(percentages)!r} has one, so it may mean {size:g} "
+        f"or {size / 100:g}; write the sign in every cell or in none"
+    )
 
 
 def is_unread(cell: str) -> bool:
@@ -84,7 +88,9 @@ def complaint_about(cell: str, otherwise: str) -> str:
     """The message for a cell that `is_unread`, or `otherwise` for any other cell."""
     if cell == NO_STORED_VALUE:
         return "a formula has no stored value; open the workbook in a spreadsheet and save it"
-    return f"a cell holds the error {cell}; correct it" if is_unread(cell) else otherwise
+    if is_unread(cell):
+        return f"a cell holds the error {cell}; correct it"
+    return otherwise
 
 
 def counts_rows(cells: Sequence[str]) -> bool:
@@ -99,7 +105,9 @@ def marks_no_reading(numbers: NDArray[np.float64]) -> NDArray[np.bool_]:
     """
     marked = np.abs(numbers) >= 99
     marked[marked] = np.isin(numbers[marked], _NO_READING)
-    others = numbers[~marked & np.isfinite(numbers)] if marked.any() else numbers[:0]
+    if not marked.any():
+        return np.zeros(len(numbers), bool)
+    others = numbers[~marked & np.isfinite(numbers)]
     if not len(others):
         return np.zeros(len(numbers), bool)
     low, high = others.min(), others.max()
@@ -115,9 +123,13 @@ def label_cell(label: str) -> str:
     """
     if _FORMULA.match(label):
         label = "'" + label
-    return '"' + label.replace('"', '""') + '"' if _NEEDS_QUOTES.search(label) else label
+    if _NEEDS_QUOTES.search(label):
+        return '"' + label.replace('"', '""') + '"'
+    return label
 
 
 def unguarded(cell: str) -> str:
     """The label without the apostrophe that `label_cell` put before a formula."""
-    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+    if cell.startswith("'") and _FORMULA.match(cell):
+        return cell[1:]
+    return cell

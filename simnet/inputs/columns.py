@@ -57,7 +57,9 @@ def _find_columns(wanted: tuple[str, ...], header: Sequence[str | None]) -> list
         return [int(word) - 1 for word in wanted]
     keys = [name and (name_key(name) or name) for name in header]
     names = [name_key(name) or name for name in wanted]
-    return [keys.index(name) for name in names] if set(names) <= set(keys) else []
+    if not set(names) <= set(keys):
+        return []
+    return [keys.index(name) for name in names]
 
 
 def usual_width(rows: list[Row]) -> int:
@@ -78,7 +80,9 @@ def named_columns(table: Table, head: list[Row], hints: Hints) -> Columns | None
         candidates, commented = candidates[:_MOST_LINES_ABOVE], commented[-1:]
     for rows_above, cells in candidates + commented:
         above, data = head[:rows_above], head[rows_above:]
-        header = ["", *cells] if above and table.lacks_first_name(cells, data) else cells
+        header = cells
+        if above and table.lacks_first_name(cells, data):
+            header = ["", *cells]
         if is_by_name:
             if _find_columns(hints.columns or (), header):
                 return Columns(0, 1, above, header).as_asked(table, hints)
@@ -116,7 +120,9 @@ def _are_labels(source: str, target: str, doubt: int, head: list[Row], rows_abov
         return any(
             cells != head[rows_above - 1][1] and {source, target} & {*cells} for _, cells in others
         )
-    own = [*map(name_key, head[rows_above - 1][1])] if rows_above else None  # a header may repeat
+    own = None
+    if rows_above:  # a header may repeat
+        own = [*map(name_key, head[rows_above - 1][1])]
     rows = (cells for _, cells in head if source in cells)
     return any([*map(name_key, cells)] != own and (own or not _best_pairs(cells)) for cells in rows)
 
@@ -124,7 +130,9 @@ def _are_labels(source: str, target: str, doubt: int, head: list[Row], rows_abov
 def _uncommented(cells: list[str]) -> list[str]:
     """A comment's cells without its mark."""
     first = cells[0].lstrip("#%/; ")
-    return [*first.split(), *cells[1:]] if first else cells[1:]
+    if not first:
+        return cells[1:]
+    return [*first.split(), *cells[1:]]
 
 
 def unnamed_columns(table: Table, head: list[Row], hints: Hints) -> Columns:
@@ -135,7 +143,9 @@ def unnamed_columns(table: Table, head: list[Row], hints: Hints) -> Columns:
     if written := _header_from_a_program(table, head):
         above, header = head[:1], written
     else:
-        start = max(_first_data_row(head, columns), bool(hints.header))
+        start = _first_data_row(head, columns)
+        if hints.header:
+            start = max(start, 1)
         above, width = head[:start], usual_width(head[start:] or head)
         header = list(above[-1][1]) if above else []
         # A wide table's header may leave one column unnamed. But if spaces separate the cells, a
@@ -155,8 +165,10 @@ def unnamed_columns(table: Table, head: list[Row], hints: Hints) -> Columns:
             above[-1][0],
             f"cannot tell which of the columns {some(header, 12)} hold the links; {_NAME_THEM}",
         )
-    is_reversed = free[0] in ends[1] or free[1] in ends[0]
-    return Columns(free[is_reversed], free[not is_reversed], above, header)
+    source, target = free[:2]
+    if source in ends[1] or target in ends[0]:
+        source, target = target, source
+    return Columns(source, target, above, header)
 
 
 def _header_from_a_program(table: Table, head: list[Row]) -> list[str | None] | None:
@@ -166,7 +178,7 @@ def _header_from_a_program(table: Table, head: list[Row]) -> list[str | None] | 
     """
     (_, cells), data = head[0], head[1:]
     has_row_names = not cells[0] or name_key(cells[0]) == "unnamed0"
-    names = cells[has_row_names:]
+    names = cells[1:] if has_row_names else cells
     labels = {cell for _, row in data for cell in row[:2]}
     is_numbered = names == list(map(str, range(len(names))))
     is_default = bool(re.fullmatch(r"([VX]\d+ )+", " ".join([*names, ""]))) or (
@@ -177,7 +189,12 @@ def _header_from_a_program(table: Table, head: list[Row]) -> list[str | None] | 
         has_row_names = table.lacks_first_name(cells, data) and not labels & set(names)
     if not data or len(names) < 2 or not (has_row_names or is_default):
         return None
-    return [*[""] * has_row_names, *([None] * len(names) if is_default else names)]
+    header: list[str | None] = list(names)
+    if is_default:
+        header = [None] * len(names)
+    if has_row_names:
+        header.insert(0, "")
+    return header
 
 
 def _first_data_row(head: list[Row], columns: Columns) -> int:

@@ -64,14 +64,17 @@ def _read(
 def _read_konect(table: Table, direction: str, weights: str, hints: Hints) -> Listing:
     if weights == "dynamic":
         raise InputError(f"{table.path} adds and removes links over time; keep one moment's links")
-    third = "rating" if "rating" in weights or "signed" in weights else "weight"
+    third = "weight"
+    if "rating" in weights or "signed" in weights:
+        third = "rating"
     listing = _read("a KONECT edge list", table, ["source", "target", third, "time"], hints)
     listing.two_way = direction != "asym"
     if direction == "bip":  # its two columns number two sets of nodes, each from 1
         size = len(listing.labels)
         ends = np.concatenate((listing.sources, np.asarray(listing.targets) + size))
         used, indices = np.unique(ends, return_inverse=True)
-        listing.labels = [f"{'LR'[i >= size]}{listing.labels[i % size]}" for i in used.tolist()]
+        names = [side + label for side in "LR" for label in listing.labels]
+        listing.labels = [names[i] for i in used.tolist()]
         listing.sources, listing.targets = np.split(indices, 2)
         table.how.append("bipartite, so the two columns' nodes are named L1, L2, … and R1, R2, …")
     return listing
@@ -97,9 +100,10 @@ def _read_networkx(text: str, path: Path, hints: Hints, how: list[str]) -> Listi
     # braces then leaves a plain table, which is much quicker to read.
     alike = ", ".join(rf"'{re.escape(name)}': [-+.\de]++" for name in names)
     if re.fullmatch(rf"(?:[^\s\"{{]++ [^\s\"{{]++ \{{{alike}\}}(?:\n|$))*+", text):
-        for index, name in enumerate(names):
-            text = text.replace(f", '{name}':" if index else f" {{'{name}':", "")
-        closing = "}" if names else " {}"
+        opening, closing = " {", " {}"
+        for name in names:
+            text = text.replace(f"{opening}'{name}':", "")
+            opening, closing = ", ", "}"
         text = text.replace(closing + "\n", "\n").removesuffix(closing)
         table = text_table(text, path, how, hints.separator)
     else:
@@ -111,7 +115,9 @@ def _read_networkx(text: str, path: Path, hints: Hints, how: list[str]) -> Listi
 def _entries(line: str) -> list[tuple[str, str]]:
     """The names and values in the dictionary that ends a line. Nested values are left unread."""
     found = _DICTIONARY.search(line)
-    return _ENTRY.findall(_NESTED.sub("…", found[1])) if found else []
+    if not found:
+        return []
+    return _ENTRY.findall(_NESTED.sub("…", found[1]))
 
 
 def _widened_table(

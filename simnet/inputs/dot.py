@@ -33,7 +33,9 @@ _DIRECTIONS = {
 
 
 def _prefixed(found: re.Match[str]) -> str:
-    return _PREFIX + found["key"].replace('"', "") if found["key"] else found[0]
+    if found["key"]:
+        return _PREFIX + found["key"].replace('"', "")
+    return found[0]
 
 
 def _refuse_trailing_text(text: str, path: Path) -> None:
@@ -65,7 +67,9 @@ def _name(text: object) -> str:
     """An identifier without its quotation marks or its port."""
     if quoted := _QUOTED.fullmatch(str(text)):
         return quoted[1].replace('\\"', '"')
-    return str(text) if str(text).startswith("<") else str(text).partition(":")[0]
+    if str(text).startswith("<"):
+        return str(text)
+    return str(text).partition(":")[0]
 
 
 def read_dot(text: str, path: Path, hints: Hints, how: list[str]) -> Listing:
@@ -88,11 +92,13 @@ def read_dot(text: str, path: Path, hints: Hints, how: list[str]) -> Listing:
     nodes: dict[str, dict[str, str]] = {}
     edges: list[Edge] = []
 
+    def nodes_at(end: Any, defaults: dict[str, str]) -> list[str]:
+        if isinstance(end, Mapping):
+            return walk(end, defaults)
+        return [_name(end)]
+
     def add_edges(statement: Mapping[str, Any], defaults: dict[str, str]) -> list[str]:
-        sources, targets = (
-            walk(end, defaults) if isinstance(end, Mapping) else [_name(end)]
-            for end in statement["points"]
-        )
+        sources, targets = (nodes_at(end, defaults) for end in statement["points"])
         limits.refuse_large_network(0, len(edges) + len(sources) * len(targets), str(path))
         data = defaults | _attributes(statement)
         if not data.get("weight", "").strip("0."):  # a hint for the layout; the edge is there
@@ -123,5 +129,5 @@ def read_dot(text: str, path: Path, hints: Hints, how: list[str]) -> Listing:
 
     walk(graphs[0].obj_dict, {})
     # igraph numbers its nodes, and keeps the real labels beside them.
-    named_by = ("name",) * all(map(str.isdecimal, nodes))
+    named_by = ("name",) if all(map(str.isdecimal, nodes)) else ()
     return listing_by_name("DOT", list(nodes.items()), edges, named_by, hints, how)

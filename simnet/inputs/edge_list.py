@@ -49,8 +49,11 @@ def read_edge_list(
     start, subject = len(columns.above), str(table.path)
     data = head[start:]
     _refuse_other_notations(table, data, columns)
-    width = len(columns.header) if columns.header else max(3, usual_width(data or head))
-    seen = width if columns.header else max((len(cells) for _, cells in data), default=0)
+    if columns.header:
+        width = seen = len(columns.header)
+    else:
+        width = max(3, usual_width(data or head))
+        seen = max((len(cells) for _, cells in data), default=0)
     spare = [columns.field(c) for c in range(seen) if c not in (columns.source, columns.target)]
     direction = next((field for field in spare if _holds_directions(field, data)), None)
     clock = round_field(table, columns, spare, hints)
@@ -63,9 +66,12 @@ def read_edge_list(
     if third is not None and hints.strength is None and columns.field(third) != clock:
         hints = replace(hints, strength=str(third + 1))
     # With no header, a third column may first appear below the rows that we have seen.
-    offered = spare or [Field(None, 2)] * (not columns.header and not hints.columns)
-    only_ends = hints.columns and not hints.wants_strengths
-    wanted = [] if only_ends else worth_reading(offered, hints, subject)
+    offered = spare
+    if not (spare or columns.header or hints.columns):
+        offered = [Field(None, 2)]
+    wanted = []
+    if hints.wants_strengths or not hints.columns:
+        wanted = worth_reading(offered, hints, subject)
     measured = {field: NumberColumn(table, field) for field in wanted}
     # Those `watched` are read because a user would want to hear of their zeros.
     samples = {field: _sample(field, data) for field in spare if field.is_candidate}
@@ -79,14 +85,17 @@ def read_edge_list(
     rounds = [RoundColumn(table, clock)] if clock else []
 
     # Go through the whole table once, and check that the columns were taken rightly.
-    widest = sys.maxsize if hints.columns and not columns.header else width
+    widest = width
+    if hints.columns and not columns.header:
+        widest = sys.maxsize
     others = [*measured.values(), *watched.values(), *directions, *rounds]
     links = LinkRows(table, columns, others, widest)
     skipped = _read_rows(links, head, hints)
     if not links.sources:
         return Listing("an edge list", [], [], [])
     if not columns.is_certain:
-        _refuse_rival_ends(table, len(skipped) + bool(columns.header), links)
+        first_row = len(skipped) + 1 if columns.header else len(skipped)
+        _refuse_rival_ends(table, first_row, links)
     if not (columns.header or hints.columns or hints.graph_format):
         _refuse_adjacency_list(table, data, links)
     if not (columns.header or hints.separator) and _has_cut_labels(table, data):
@@ -122,7 +131,7 @@ def read_edge_list(
 
     is_declared = any(_UNDIRECTED.match(" ".join(cells)) for _, cells in table.comments[:5])
     two_way = directions[0].numbers if directions else is_declared
-    return Listing(
+    listing = Listing(
         "an edge list",
         list(map(unguarded, links.index)),
         links.sources,
@@ -130,10 +139,11 @@ def read_edge_list(
         strengths.numbers,
         two_way,
         strengths.warnings + table.warnings,
-        rounds=rounds[0].numbers if rounds else None,
-        round_count=rounds[0].round_count() if rounds else 0,
         on_zeros=strengths.on_zeros,
     )
+    if rounds:
+        listing.rounds, listing.round_count = rounds[0].numbers, rounds[0].round_count()
+    return listing
 
 
 def _sample(field: Field, data: list[Row]) -> set[str]:
@@ -183,7 +193,8 @@ def _read_rows(links: LinkRows, head: list[Row], hints: Hints) -> list[Row]:
     table, columns, start = links.table, links.columns, len(links.columns.above)
     # With no header, the first row may be counts, a title or a link. So it is judged last.
     is_doubtful = columns.header is None and hints.header is None and len(head) > start + 1
-    for batch in table.batches(start + is_doubtful):
+    first_sure = start + 1 if is_doubtful else start
+    for batch in table.batches(first_sure):
         if batch.columns is None or not links.add_columns(batch.columns):
             links.add(batch.rows)
         limits.refuse_large_network(len(links.index), 0, str(table.path))
@@ -197,9 +208,10 @@ def _read_rows(links: LinkRows, head: list[Row], hints: Hints) -> list[Row]:
     _refuse_skipped_links(table, skipped, links)
     if not links.sources and not hints.in_schedule:
         raise InputError(f"{table.path} lists no links; add a line for each: source, then target")
-    for label in (label for label in links.index if label[0] == "#" and is_unread(label)):
-        line = next(line for line, cells in table.rows() if label in cells)
-        raise table.error(line, complaint_about(label, ""))
+    for label in links.index:
+        if label[0] == "#" and is_unread(label):
+            line = next(line for line, cells in table.rows() if label in cells)
+            raise table.error(line, complaint_about(label, ""))
     return skipped
 
 
@@ -209,9 +221,11 @@ def _fill_missing_strengths(strengths: Strengths, first_line: int, table: Table)
     if (missing := np.isnan(strengths.numbers)).any():
         # If most links were measured, a row with no measurement is no evidence of a link.
         is_exception = missing.mean() < 0.5 and not table.lists_only_links
-        strengths.numbers[missing] = 0 if is_exception else np.nan
+        fate = "kept"
+        if is_exception:
+            strengths.numbers[missing] = 0
+            fate = "taken as strength 0"
         where = f" (from line {first_line})" if first_line else ""
-        fate = "taken as strength 0" if is_exception else "kept"
         table.how.append(f"{counted(int(missing.sum()), 'row')} with no strength{where}, {fate}")
         if not (is_exception or table.lists_only_links):
             table.warnings.append(

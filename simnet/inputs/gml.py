@@ -38,8 +38,9 @@ def _mended(found: re.Match[str]) -> str:
         return _DIRECTED
     if found["edge"]:
         return f"{found['edge']} {_OFFSET} {found.start()} "
-    # An edge may be repeated.
-    return f"{found['graph']} multigraph 1 directed 1 " if found["graph"] else ""
+    if found["graph"]:  # an edge may be repeated
+        return f"{found['graph']} multigraph 1 directed 1 "
+    return ""
 
 
 def _without_prefix(value: object) -> object:

@@ -86,7 +86,9 @@ def read_graph_file(path: Path, hints: Hints, how: list[str]) -> Listing:
     kind = kind or next(matching, None)
     # A damaged document must not be read as an edge list; but edge lists are named .net too.
     if kind is None and suffix not in (".net", ".mtx", ".mat"):
-        kind = _SUFFIXES.get(suffix, suffix[1:] if suffix[1:] in _DOCUMENTS else None)
+        kind = _SUFFIXES.get(suffix)
+        if kind is None and suffix[1:] in _DOCUMENTS:
+            kind = suffix[1:]
     if kind is None and suffix == ".mtx" and not hints.columns and hints.header is None:
         raise InputError(
             f"{path} lacks the %%MatrixMarket line, so its first line may be a size or a link; "
@@ -136,7 +138,9 @@ def _read_table(table: Table, kind: str | None, hints: Hints) -> Listing:
             (source, target, {}, True) for source, *targets in rows for target in targets
         )
         return listing_of("an adjacency list", (row[0] for row in rows), edges, hints, table.how)
-    columns = None if kind == "matrix" else named_columns(table, head, hints)
+    columns = None
+    if kind != "matrix":
+        columns = named_columns(table, head, hints)
     may_be_matrix = kind == "matrix" or not (kind or columns or hints.columns)
     if may_be_matrix and (matrix := read_matrix(table, head, hints)):
         return matrix

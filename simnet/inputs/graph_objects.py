@@ -69,7 +69,10 @@ def _attribute_numbers(values: list[Any], field: Field, listing: Listing) -> Mea
     """Read one attribute of every edge as a number."""
     measure = Measure(np.full(len(values), np.nan))
     for link, given in enumerate(values):
-        value = float(given) if isinstance(given, float | Real) else number(str(given).strip())
+        if isinstance(given, float | Real):
+            value: float | None = float(given)
+        else:
+            value = number(str(given).strip())
         if value is not None:
             measure.numbers[link] = value
         elif not (measure.complaint or is_missing(str(given).strip())):
@@ -114,7 +117,13 @@ def listing_by_name(
     if undeclared := listing.labels[len({name for name, _ in nodes}) :]:
         how.append(f"added the undeclared nodes {some(undeclared, 3)}")
     wanted, listing.places = hints.node_labels, places_in(nodes)
-    for attribute in usual if wanted is None else [wanted] * (wanted != "id"):
+    if wanted is None:
+        attributes = usual
+    elif wanted == "id":
+        attributes = []
+    else:
+        attributes = [wanted]
+    for attribute in attributes:
         named = {name: str(data[attribute]) for name, data in nodes if data.get(attribute)}
         labels = [named.get(name, name) for name in listing.labels]
         if named and len(set(labels)) == len(labels):
@@ -151,10 +160,14 @@ def from_rows(rows: Sequence[Any], hints: Hints, how: list[str]) -> Listing:
         is_row = isinstance(row, list | tuple) and 1 <= len(row) <= 3
         if not is_row or not all(isinstance(cell, Hashable) for cell in row):
             raise InputError(f"{row!r} is not a link; write it as [source, target]")
-    edges = (
-        (row[0], row[1], {"strength": row[2]} if row[2:] else {}, True) for row in rows if row[1:]
-    )
+    edges = (_edge_in(row) for row in rows if len(row) > 1)
     return listing_of("a list of links", (row[0] for row in rows), edges, hints, how)
+
+
+def _edge_in(row: Sequence[Any]) -> Edge:
+    if len(row) == 3:
+        return row[0], row[1], {"strength": row[2]}, True
+    return row[0], row[1], {}, True
 
 
 def _may_be_matrix(rows: Sequence[Any]) -> bool:

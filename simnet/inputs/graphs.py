@@ -76,14 +76,15 @@ def read_graph(graph: Any, hints: Hints, notes: list[str]) -> ReadGraph:
     The load line and any warnings are added to `notes`.
     """
     how: list[str] = []
-    is_file = isinstance(graph, str)
+    is_file, name = isinstance(graph, str), "the graph"
     if is_file:
-        listing = read_graph_file(Path(graph), hints, how)
+        listing, name = read_graph_file(Path(graph), hints, how), Path(graph).name
     elif isinstance(graph, list | tuple):
         listing = from_rows(graph, hints, how)
+    elif hasattr(graph, "shape"):
+        listing = from_array(graph, hints, how)
     else:
-        listing = (from_array if hasattr(graph, "shape") else from_networkx)(graph, hints, how)
-    name = Path(graph).name if is_file else "the graph"
+        listing = from_networkx(graph, hints, how)
     if not listing.labels and hints.in_schedule:
         if is_file:
             notes.append(f"Read {name} as a round with no links.")
@@ -103,7 +104,7 @@ def read_graph(graph: Any, hints: Hints, notes: list[str]) -> ReadGraph:
         limits.refuse_above(
             listing.round_count * len(listing.labels), limits.LINKS, "rounds times nodes", name
         )
-        rounds = np.repeat(np.asarray(listing.rounds, np.int64), 1 + two_way)
+        rounds = np.repeat(np.asarray(listing.rounds, np.int64), np.where(two_way, 2, 1))
         tidied, by_round = tidy_by_round(
             listing.labels, *links, rounds, hints.repeats or "max", hints.min_strength
         )
@@ -123,17 +124,20 @@ def read_graph(graph: Any, hints: Hints, notes: list[str]) -> ReadGraph:
 
     edges = int(two_way.sum())
     if is_file or dropped or edges or hints.wants_strengths or turns:
-        undirected = f"{counted(edges, 'undirected edge')}, each taken as two links"
-        how += [listing.direction or (undirected if edges else "directed")]
+        if listing.direction:
+            how.append(listing.direction)
+        elif edges:
+            how.append(f"{counted(edges, 'undirected edge')}, each taken as two links")
+        else:
+            how.append("directed")
         if hints.transpose:
             how.append("transposed")
         if hints.repeats:
             how.append(f"the {hints.repeats} of repeated strengths")
-        notes.append(
-            f"Read {name} as {listing.kind} ({'; '.join(how)}): "
-            f"{counted(network.node_count, 'node')}, {counted(network.link_count, 'link')}"
-            + (f"; dropped {', '.join(dropped)}." if dropped else ".")
-        )
+        found = f"{counted(network.node_count, 'node')}, {counted(network.link_count, 'link')}"
+        if dropped:
+            found += f"; dropped {', '.join(dropped)}"
+        notes.append(f"Read {name} as {listing.kind} ({'; '.join(how)}): {found}.")
     listing.warnings += _dropping_warnings(listing, tidied, hints, is_file)
     listing.warnings += _strength_warnings(tidied, hints) + _mark_warnings(tidied.strengths, hints)
     notes += [f"Warning: {text}" for text in listing.warnings]
@@ -168,12 +172,16 @@ def _join_spellings(listing: Listing, how: list[str]) -> None:
     same = common_spellings(listing.labels)
     alike = some(sorted(set(same.values())))
     if listing.has_own_order or listing.has_distinct_nodes:
-        listing.warnings += [
-            f"two nodes are called {alike}, with the accents stored in two ways; they stay apart."
-        ] * bool(same)
+        if same:
+            listing.warnings.append(
+                f"two nodes are called {alike}, with the accents stored in two ways; "
+                "they stay apart."
+            )
         return
-    how += [f"joined two spellings of {alike}"] * bool(same)
-    labels = [same.get(label, label) for label in listing.labels] if same else listing.labels
+    labels = listing.labels
+    if same:
+        how.append(f"joined two spellings of {alike}")
+        labels = [same.get(label, label) for label in labels]
     if len(set(labels)) < len(labels):
         merged = {label: i for i, label in enumerate(dict.fromkeys(labels))}
         numbers = np.array([merged[label] for label in labels], np.int32)
@@ -192,11 +200,12 @@ def _first_links(listing: Listing) -> str:
     """The first three links in words, so that a user can see how the file was understood."""
     sources, targets = np.asarray(listing.sources)[:3], np.asarray(listing.targets)[:3]
     strengths = np.full(3, np.nan) if listing.strengths is None else np.asarray(listing.strengths)
-    links = (
-        " → ".join(shortened(listing.labels[end], 30) for end in ends)
-        + ("" if np.isnan(strength) else f" (strength {strength:g})")
-        for *ends, strength in zip(sources, targets, strengths, strict=False)
-    )
+    links = []
+    for *ends, strength in zip(sources, targets, strengths, strict=False):
+        link = " → ".join(shortened(listing.labels[end], 30) for end in ends)
+        if not np.isnan(strength):
+            link += f" (strength {strength:g})"
+        links.append(link)
     return ", ".join(links) or f"with the node {shortened(listing.labels[0])!r}"
 
 

@@ -17,8 +17,16 @@ def _is_true(value: Any) -> bool:
 def _label(value: Any) -> str:
     if value is None or isinstance(value, dict):
         raise ValueError(f"{value} is not a label")
-    # NetworkX writes a tuple as a list.
-    return str(tuple(value) if isinstance(value, list) else value)
+    if isinstance(value, list):  # NetworkX writes a tuple as a list
+        value = tuple(value)
+    return str(value)
+
+
+def _as_object(item: Any, key: str) -> dict[str, Any]:
+    """The item itself if it is a JSON object, and else an object that holds it under `key`."""
+    if isinstance(item, dict):
+        return item
+    return {key: item}
 
 
 def read_json_graph(text: str, path: Path, hints: Hints, how: list[str]) -> Listing:
@@ -31,14 +39,17 @@ def read_json_graph(text: str, path: Path, hints: Hints, how: list[str]) -> List
                     "a list of lists must be three or more pairs; save a matrix as CSV"
                 )
             return from_rows([list(map(_label, row)) for row in data], hints, how)
-        data = {"links": data, "directed": True} if isinstance(data, list) else data
+        if isinstance(data, list):
+            data = {"links": data, "directed": True}
         if ("links" in data) == ("edges" in data):
             raise ValueError('it must have one of "links" and "edges"')
-        options = data["options"] if isinstance(data.get("options"), dict) else {}  # graphology's
+        options = {}
+        if isinstance(data.get("options"), dict):  # graphology's
+            options = data["options"]
         is_directed = _is_true(data.get("directed")) or options.get("type") in ("directed", "mixed")
         if "directed" not in data and "type" not in options:
             how.append('no "directed": true')
-        given = [node if isinstance(node, dict) else {"id": node} for node in data.get("nodes", [])]
+        given = [_as_object(node, "id") for node in data.get("nodes", [])]
         edges: list[Edge] = []
         for link in data["links" if "links" in data else "edges"]:
             keys = next((keys for keys in _END_KEYS if keys[0] in link), _END_KEYS[0])
@@ -46,12 +57,14 @@ def read_json_graph(text: str, path: Path, hints: Hints, how: list[str]) -> List
             is_one_way = _is_true(link.pop("directed", is_directed)) and not link.pop(
                 "undirected", False
             )
-            inner = link.pop("attributes") if isinstance(link.get("attributes"), dict) else {}
-            edges.append((source, target, link | inner, is_one_way))
+            if isinstance(link.get("attributes"), dict):
+                link |= link.pop("attributes")
+            edges.append((source, target, link, is_one_way))
         ends = {end for edge in edges for end in edge[:2]}
         indices = list(map(str, range(len(given))))
         key = _naming_key(given, ends)
-        how += [f"nodes identified by {key!r}"] * bool(given and key not in (None, "id"))
+        if given and key not in (None, "id"):
+            how.append(f"nodes identified by {key!r}")
         names = [_label(node[key]) for node in given] if key else indices
         if not given:
             names, given = sorted(map(str, ends)), [{}] * len(ends)
@@ -65,10 +78,14 @@ def read_json_graph(text: str, path: Path, hints: Hints, how: list[str]) -> List
 
 def _naming_key(nodes: list[dict[str, Any]], ends: set[Any]) -> str | None:
     """The key by which the links refer to nodes. If none fits, a usual one such as "id"."""
-    shared = [key for key in (nodes[0] if nodes else ()) if all(key in node for node in nodes)]
+    if not nodes:
+        return None
+    shared = [key for key in nodes[0] if all(key in node for node in nodes)]
     usual = [key for key in ("id", "name", "key") if key in shared]
     are_indices = ends <= set(map(str, range(len(nodes))))
-    for key in usual[:1] if usual and are_indices else usual + shared:
+    if usual and are_indices:
+        return usual[0]
+    for key in usual + shared:
         names = {str(node[key]) for node in nodes}
         if len(names) == len(nodes) and ends <= names:
             return key
@@ -90,14 +107,13 @@ def json_table(text: str, path: Path, how: list[str], labels: set[str]) -> Table
             nodes = dict.fromkeys(node for column in data.values() for node in column)
             data = {n: {name: column.get(n) for name, column in data.items()} for n in nodes}
         if isinstance(data, dict):
-            data = [
-                {"node": k} | (v if isinstance(v, dict) else {"value": v}) for k, v in data.items()
-            ]
-        entries = [
-            e if isinstance(e, dict) else dict(zip(("node", "value"), e, strict=True))
-            for e in data
-            if not isinstance(e, str)
-        ]
+            data = [{"node": node} | _as_object(item, "value") for node, item in data.items()]
+        entries = []
+        for entry in data:
+            if isinstance(entry, dict):
+                entries.append(entry)
+            elif not isinstance(entry, str):
+                entries.append(dict(zip(("node", "value"), entry, strict=True)))
         if len(entries) < len(data):
             raise ValueError("its values have no labels")
         header = list(dict.fromkeys(key for entry in entries for key in entry)) or ["node", "value"]

@@ -56,14 +56,16 @@ def _entry(cell: str) -> float | None:
     """A cell's strength. NA and False mean no link."""
     if is_missing(cell) and not is_unread(cell):
         return 0.0
-    return number(cell) if truth(cell) is None else truth(cell)
+    if (as_truth := truth(cell)) is not None:
+        return as_truth
+    return number(cell)
 
 
 def _are_placeholders(names: list[str]) -> bool:
     """Whether these are 1, 2, … or V1, V2, …, as R and pandas call what has no name."""
-    return counts_rows(names) or counts_rows(
-        [name[1:] if name[:1] in "VXvx" else "" for name in names]
-    )
+    if counts_rows(names):
+        return True
+    return counts_rows([name[1:] if name[:1] in "VXvx" else "" for name in names])
 
 
 def _could_be_links(rows: list[Row], header: Sequence[str] = ()) -> bool:
@@ -89,7 +91,8 @@ def _has_loops_and_ends(rows: list[Row], *, by_position: bool = True) -> bool:
     if len(rows) > 8 or len(columns) < 2 or not _has_loops(rows):
         return False
     pairs = [(a, b) for a, b in combinations(columns, 2) if set(a) == set(b)]
-    pairs += [(columns[0], columns[1])] * by_position
+    if by_position:
+        pairs.append((columns[0], columns[1]))
     return any(not any(map(str.__eq__, *pair)) for pair in pairs)
 
 
@@ -241,7 +244,9 @@ def _refuse_two_readings(table: Table, body: list[Row], listing: Listing) -> Non
 def _listing(table: Table, shape: _Shape) -> Listing:
     """A link for each entry that is not 0."""
     size = len(shape.body)
-    row_labels = [cells[0] for _, cells in shape.body] if shape.has_row_labels else None
+    row_labels, first_entry = None, 0
+    if shape.has_row_labels:
+        row_labels, first_entry = [cells[0] for _, cells in shape.body], 1
     labels = shape.column_labels or row_labels or list(map(str, range(size)))
     index = {label: i for i, label in enumerate(labels)}
     if len(index) < size or len(set(row_labels or labels)) < size:
@@ -255,21 +260,26 @@ def _listing(table: Table, shape: _Shape) -> Listing:
     missing = 0
     for row, (line, cells) in enumerate(shape.body):
         source = index[cells[0]] if row_labels else row
-        if table.separator == " " and len(cells) != size + shape.has_row_labels:
+        if table.separator == " " and len(cells) != first_entry + size:
             raise table.error(line, f"the row does not have {size} numbers; complete it")
-        for target, cell in enumerate(cells[shape.has_row_labels :]):
+        for target, cell in enumerate(cells[first_entry:]):
             if cell not in ("0", "", "0.0"):
                 if (strength := _entry(cell)) is None or not math.isfinite(strength):
                     problem = f"{shortened(cell)!r} is not a number; write 0 for no link"
                     raise table.error(line, complaint_about(cell, problem))
-                missing += is_missing(cell)
+                if is_missing(cell):
+                    missing += 1
                 if strength:
                     sources.append(source)
                     targets.append(target)
                     strengths.append(strength)
-    is_labelled = shape.column_labels or row_labels
-    table.how += ["matched by label" if is_labelled else "nodes numbered from 0", "row → column"]
-    table.how += [f"{counted(missing, 'cell')} such as NA taken as no link"] * bool(missing)
+    if shape.column_labels or row_labels:
+        table.how.append("matched by label")
+    else:
+        table.how.append("nodes numbered from 0")
+    table.how.append("row → column")
+    if missing:
+        table.how.append(f"{counted(missing, 'cell')} such as NA taken as no link")
     return Listing("an adjacency matrix", list(map(unguarded, labels)), sources, targets, strengths)
 
 

@@ -30,7 +30,9 @@ def _listing(
     entries = coo_array(matrix)
     if np.iscomplexobj(entries.data) or not np.isfinite(entries.data).all():
         raise InputError(f"{path} has complex, infinite or NaN entries; write 0 for no link")
-    how += [*[f"nodes numbered from {first}"] * (labels is None), "row → column"]
+    if labels is None:
+        how.append(f"nodes numbered from {first}")
+    how.append("row → column")
     labels = labels or list(map(str, range(first, first + matrix.shape[0])))
     return Listing(kind, labels, entries.row, entries.col, entries.data)
 
@@ -43,9 +45,10 @@ def read_npy(content: bytes, path: Path, hints: Hints, how: list[str]) -> Listin
     refuse_named_strength(hints, path)
     file, npy = io.BytesIO(content), np.lib.format
     with refusing_damage(path, "a NumPy file"):
-        is_first_version = npy.read_magic(file) == (1, 0)
-        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-        shape, is_by_column, dtype = read_header(file)
+        if npy.read_magic(file) == (1, 0):
+            shape, is_by_column, dtype = npy.read_array_header_1_0(file)
+        else:
+            shape, is_by_column, dtype = npy.read_array_header_2_0(file)
         if len(shape) != 2 or shape[0] != shape[1] or dtype.kind not in "biuf":
             raise InputError(
                 f"{path} holds an array of {dtype} with the shape {shape}; save a dense square "
@@ -54,7 +57,8 @@ def read_npy(content: bytes, path: Path, hints: Hints, how: list[str]) -> Listin
         entries = np.frombuffer(content, dtype, offset=file.tell())
         matrix = entries.reshape(shape, order="F" if is_by_column else "C")
     # SciPy takes neither half precision nor the other byte order.
-    matrix = matrix if dtype.itemsize == 1 else matrix.astype(np.float64, copy=False)
+    if dtype.itemsize != 1:
+        matrix = matrix.astype(np.float64, copy=False)
     return _listing("a NumPy matrix", matrix, None, path, how, first=0)
 
 
@@ -98,9 +102,13 @@ def _checked_entries(content: bytes, start: int, path: Path, how: list[str]) -> 
             content = content[:start] + content[start:].replace(b",", b".")
             how.append("decimal commas")
     whole, real = rb"[+-]?+\d++", rb"[+-]?+(?:\d++\.?+\d*+|\.\d++)(?:[eE][+-]?+\d++)?+"
-    value = rb"(?:%b(?:\.0*+)?+)" % whole if b"integer" in banner else real
-    if b"coordinate" in banner:
-        value = rb"\d++[ \t]++\d++" + (b"" if b"pattern" in banner else rb"[ \t]++" + value)
+    value = real
+    if b"integer" in banner:
+        value = rb"(?:%b(?:\.0*+)?+)" % whole
+    if b"coordinate" in banner and b"pattern" in banner:
+        value = rb"\d++[ \t]++\d++"
+    elif b"coordinate" in banner:
+        value = rb"\d++[ \t]++\d++[ \t]++" + value
     sound = re.compile(rb"(?:[ \t]*+(?:%b[ \t]*+)?+\n)*+" % value).match(content, start)
     if sound and sound.end() < len(content) and b"complex" not in banner:
         line = content[sound.end() : sound.end() + 200].partition(b"\n")[0].decode(errors="replace")
@@ -114,7 +122,8 @@ def _checked_entries(content: bytes, start: int, path: Path, how: list[str]) -> 
 
 def _refuse_large_once_decompressed(content: bytes, path: Path) -> None:
     """Measure the compressed variables a piece at a time, before SciPy unpacks them whole."""
-    order, offset, total = "<" if content[126:128] == b"IM" else ">", 128, 0
+    order = "<" if content[126:128] == b"IM" else ">"
+    offset, total = 128, 0
     while content.startswith(b"MATLAB 5") and offset + 8 <= len(content):
         kind, size = struct.unpack_from(f"{order}II", content, offset)
         packed, offset = content[offset + 8 : offset + 8 + size], offset + 8 + size
@@ -152,9 +161,10 @@ def read_matlab(content: bytes, path: Path, hints: Hints, how: list[str]) -> Lis
         if value.ndim == 2 and value.shape[0] == value.shape[1] and value.dtype.kind in "biufc"
     ]
     chosen = [name for name in square if hints.sheet in (None, name)]
+    if not square:
+        raise InputError(f"{path} has no square matrix; save one in it")
     if len(chosen) != 1:
-        found = f"the square matrices {some(square)}; pick one with --sheet"
-        raise InputError(f"{path} has {found if square else 'no square matrix; save one in it'}")
+        raise InputError(f"{path} has the square matrices {some(square)}; pick one with --sheet")
     refuse_named_strength(hints, path)
     matrix = variables[chosen[0]]
     if hasattr(matrix, "indptr"):
@@ -170,7 +180,9 @@ def read_matlab(content: bytes, path: Path, hints: Hints, how: list[str]) -> Lis
     }
     distinct = [name for name, labels in names.items() if len(set(labels)) == len(labels)]
     usable = [name for name in distinct if hints.node_labels in (None, name)]
-    labels = names[usable[0]] if len(usable) == 1 else None
+    labels = None
+    if len(usable) == 1:
+        labels = names[usable[0]]
     if labels:
         how.append(f"labels from {usable[0]!r}")
     elif hints.node_labels not in (None, "id"):

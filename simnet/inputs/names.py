@@ -105,12 +105,15 @@ def meaning_of(name: str) -> Meaning:
         return "loss"
     if _OPPOSITES.intersection(every) and "free" not in every:
         return "opposite"
-    if "".join(core) in _STRENGTHS | _AMOUNTS:
-        return "strength" if "".join(core) in _STRENGTHS else "amount"
+    if "".join(core) in _STRENGTHS:
+        return "strength"
+    if "".join(core) in _AMOUNTS:
+        return "amount"
     if every[-2:] == ["quality", "index"]:  # a measurement, and no row number
         return "unknown"
-    is_other = is_bookkeeping(name) or every[-1] in _BOOKKEEPING or _TIMES.intersection(every)
-    return "other" if is_other else "unknown"
+    if is_bookkeeping(name) or every[-1] in _BOOKKEEPING or _TIMES.intersection(every):
+        return "other"
+    return "unknown"
 
 
 def zero_means_no_link(name: str) -> bool | None:
@@ -119,7 +122,9 @@ def zero_means_no_link(name: str) -> bool | None:
     if words & _ZERO_IS_ORDINARY or meaning_of(name) in ("loss", "opposite", "other"):
         return False
     is_short = len(words) == 1 and words <= {"w", "p", "q", "up"}
-    return True if is_short or words & _PRESENCE else None
+    if is_short or words & _PRESENCE:
+        return True
+    return None
 
 
 def names_round(name: str) -> bool:
@@ -149,7 +154,9 @@ def is_percentage(name: str) -> bool:
 
 def is_bookkeeping(name: str) -> bool:
     """Whether it names only an id, a row number or a time. "response_time" is a measurement."""
-    words = set(_words(name)) - _TIME_UNITS if len(_words(name)) > 1 else set(_words(name))
+    words = set(_words(name))
+    if len(_words(name)) > 1:
+        words -= _TIME_UNITS
     return _words(name)[-1:] == ["id"] or "unnamed" in words or words <= _TIMES | _BOOKKEEPING
 
 
@@ -193,12 +200,15 @@ def end_pairs(header: Sequence[str]) -> Iterator[tuple[int, str, int, int]]:
     for doubt, pairs in ((0, _SURE_PAIRS), (2, _WEAK_PAIRS)):
         kinds += [(doubt, pair.split("/")[0], _set(pair.split("/")[1])) for pair in pairs]
     for (column, key), (doubt, source, targets) in product(enumerate(keys[:100]), kinds):
+        if source not in key:
+            continue
         before, after = key.removesuffix(source), key.removeprefix(source)
-        for target in targets if source in key else ():
+        for target in targets:
             for affix, other in {(after, target + after), (before, before + target)}:
                 is_apt = affix != key and affix not in _MEASURED_AFFIXES and not affix.isdecimal()
                 if is_apt and other in keys:
-                    yield doubt + (affix not in _PLAIN_AFFIXES), affix, column, keys.index(other)
+                    affix_doubt = 0 if affix in _PLAIN_AFFIXES else 1
+                    yield doubt + affix_doubt, affix, column, keys.index(other)
 
 
 def plainness(affix: str) -> int:

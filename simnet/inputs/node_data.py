@@ -21,7 +21,9 @@ def checked_data(label: str, given: Any) -> Any:
         return {key: checked_data(label, item) for key, item in given.items()}
     if isinstance(given, Real | np.bool_):
         plain = given.item() if isinstance(given, np.generic) else given
-        return plain if isinstance(plain, int) else float(plain)
+        if isinstance(plain, int):
+            return plain
+        return float(plain)
     try:
         array = np.array(given, order="C")
     except ValueError:  # parts of several shapes

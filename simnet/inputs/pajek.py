@@ -77,7 +77,9 @@ class _Reader:
                 yield self.vertex(words[0]), self.vertex(end), {}, is_directed
         else:
             # What follows the ends is a weight, unless it is a word such as the c of "c Blue".
-            given = {"weight": words[2]} if words[2:] and not words[2].isalpha() else {}
+            given = {}
+            if len(words) > 2 and not words[2].isalpha():
+                given["weight"] = words[2]
             yield self.vertex(words[0]), self.vertex(words[1]), given, is_directed
 
 
@@ -100,7 +102,9 @@ def read_pajek(text: str, path: Path, hints: Hints, how: list[str]) -> Listing:
         raise
     except (ValueError, IndexError, ZeroDivisionError) as error:
         # Our own errors have a remedy after a semicolon. The others come from a missing word.
-        problem = error if ";" in str(error) else "a number is missing; complete the line"
+        problem = str(error)
+        if ";" not in problem:
+            problem = "a number is missing; complete the line"
         raise InputError(f"{path}, line {line_number}: {problem}") from None
     if hints.sheet and not reader.labels:
         raise InputError(

@@ -47,7 +47,8 @@ def places_in(nodes: Iterable[tuple[str, Mapping[Any, Any]]]) -> Places:
         if (place := _pair(tuple(ends))) and abs(place[0]) <= 360 and abs(place[1]) <= 90:
             on_globe[label] = place
             for name in filter(_counts_west_or_south, attributes):
-                is_reversed[_without_unit(name) in _LATITUDES] = True
+                axis = 1 if _without_unit(name) in _LATITUDES else 0
+                is_reversed[axis] = True
     if len(on_globe) <= len(on_plane):
         return on_plane
     # Numbers that are all negative are west or south already, whatever their heading says.
@@ -99,7 +100,9 @@ def _pair(given: Any) -> tuple[float, float] | None:
         return None
     numbers: list[Any] = [n if isinstance(n, Real) else number(str(n).strip()) for n in given[:2]]
     usable = [float(n) for n in numbers if n is not None and abs(n) <= limits.MAGNITUDE]
-    return (usable[0], usable[1]) if len(usable) == 2 else None
+    if len(usable) != 2:
+        return None
+    return usable[0], usable[1]
 
 
 def _projected(places: Places) -> Places:
@@ -167,10 +170,12 @@ def _from_mapping(given: Mapping[str, Any], notes: list[str]) -> Places:
         (label, item if isinstance(item, Mapping) else {"pos": item})
         for label, item in given.items()
     )
-    for label in (label for label in given if label not in places):
-        raise InputError(
-            f"node {label} has the position {shortened(repr(given[label]))}; give it two numbers"
-        )
+    for label in given:
+        if label not in places:
+            raise InputError(
+                f"node {label} has the position {shortened(repr(given[label]))}; "
+                "give it two numbers"
+            )
     notes += _warn_if_latitude_first(
         {k: at for k, at in places.items() if not isinstance(given[k], Mapping)}
     )
@@ -217,5 +222,6 @@ def _from_table(table: Table, labels: Set[str], notes: list[str]) -> Places:
             raise table.error(line, f"{shortened(' '.join(cells))!r} is no position; write {_FORM}")
         nodes[label] = attributes
     places = places_in(nodes.items())
-    notes += _warn_if_latitude_first(places) if header is unnamed else []
+    if header is unnamed:
+        notes += _warn_if_latitude_first(places)
     return places

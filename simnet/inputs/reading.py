@@ -87,7 +87,9 @@ def refusing_damage(path: Path, kind: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        problem = f"it lacks {error}" if isinstance(error, KeyError) else shortened(str(error), 200)
+        problem = shortened(str(error), 200)
+        if isinstance(error, KeyError):
+            problem = f"it lacks {error}"
         raise InputError(
             f"cannot read {path} as {kind}: {problem}; correct it or export it again"
         ) from error

@@ -54,7 +54,9 @@ def sheet_table(
                 unstored = _unstored(book[name], formulas[name], is_stale)
                 sheets[name] = _rows(book[name], path, unstored)
     filled = [name for name, rows in sheets.items() if rows]
-    chosen = filled if len(filled) == 1 else [name for name in filled if name.lower() in usual]
+    chosen = filled
+    if len(filled) > 1:
+        chosen = [name for name in filled if name.lower() in usual]
     if sheets and not filled:
         raise InputError(f"{path} is empty; check that it was saved")
     if len(chosen) != 1:
@@ -107,5 +109,9 @@ def _text(cell: Any) -> str:
         return str(value).upper()
     if isinstance(value, int | float) and float(value).is_integer() and abs(value) < 1e16:
         style = cell.number_format or ""
-        return str(int(value)).zfill(0 if style.strip("0") else len(style))
-    return "" if value is None else str(value).strip()
+        if style.strip("0"):
+            return str(int(value))
+        return str(int(value)).zfill(len(style))
+    if value is None:
+        return ""
+    return str(value).strip()

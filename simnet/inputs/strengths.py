@@ -50,7 +50,9 @@ class Field(NamedTuple):
     column: int | None = None
 
     def __str__(self) -> str:
-        return repr(self.name) if self.name is not None else f"column {(self.column or 0) + 1}"
+        if self.name is None:
+            return f"column {(self.column or 0) + 1}"
+        return repr(self.name)
 
     @property
     def option(self) -> str:
@@ -110,12 +112,16 @@ def worth_reading(fields: Sequence[Field], hints: Hints, subject: str) -> list[F
         found += [f for f in fields if f.column is not None and str(f.column + 1) == wanted]
         if not found and not wants_no_strength(hints):
             choices = some([field.option for field in fields], 12)
-            remedy = f"choose from {choices}" if fields else "leave the option out"
+            remedy = "leave the option out"
+            if fields:
+                remedy = f"choose from {choices}"
             raise InputError(
                 f"the links of {subject} have no {hints.strength!r} for --strength; {remedy}"
             )
         return found[:1]
-    return [f for f in fields if (f.is_candidate if hints.wants_strengths else f.is_strength)]
+    if hints.wants_strengths:
+        return [field for field in fields if field.is_candidate]
+    return [field for field in fields if field.is_strength]
 
 
 def marks_links(field: Field, measure: Measure, is_alone: bool) -> bool:
@@ -127,7 +133,9 @@ def marks_links(field: Field, measure: Measure, is_alone: bool) -> bool:
     if (known < 0).any():  # on a scale such as dBm, 0 is a level like any other
         return False
     by_name = zero_means_no_link(field.option)
-    return is_alone and bool(np.isin(known, (0, 1)).all()) if by_name is None else by_name
+    if by_name is not None:
+        return by_name
+    return is_alone and bool(np.isin(known, (0, 1)).all())
 
 
 def choose_strengths(
@@ -196,7 +204,11 @@ def _rank(field: Field, form: Form) -> int:
     key = name_key(field.name or "")
     if form == "attributes" and key == "value":  # GML's and D3's word for a weight
         return _PREFERRED.index("count") - 1
-    return _PREFERRED.index(key) if key in _PREFERRED else len(_PREFERRED) + (field.column != 2)
+    if key in _PREFERRED:
+        return _PREFERRED.index(key)
+    if field.column == 2:
+        return len(_PREFERRED)
+    return len(_PREFERRED) + 1
 
 
 def are_unix_times(numbers: Floats) -> bool:
@@ -298,7 +310,9 @@ def _as_strengths(field: Field, numbers: Floats, hints: Hints, subject: str) -> 
 def ignored_phrase(fields: Sequence[Field], chosen: Field | None) -> list[str]:
     """The load line's phrase for the fields that were not used, if there are any."""
     ignored = [field for field in fields if field != chosen]
-    return [f"ignored {some(ignored, 30)}"] if ignored else []
+    if not ignored:
+        return []
+    return [f"ignored {some(ignored, 30)}"]
 
 
 def refuse_named_strength(hints: Hints, subject: object) -> None:

@@ -102,8 +102,10 @@ class _TextTable(Table):
     ) -> None:
         self._lines, first = lines, next(lines(), "")
         declared = re.match(r'"?sep=(.)"?\n', first)  # Excel's way to say so
-        if separator is None:
-            separator = declared[1] if declared else _find_separator(self._lines())
+        if separator is None and declared:
+            separator = declared[1]
+        elif separator is None:
+            separator = _find_separator(self._lines())
         self._lines_to_skip = 1 if declared else 0
         super().__init__(path, lambda: self._rows_of(self._start()), how, separator=separator)
         self.is_quoted = first.startswith('"')
@@ -167,7 +169,11 @@ def _plain_columns(lines: list[str], separator: str) -> list[list[str]] | None:
     This is the quick way for large files, since it takes no Python step for each line.
     """
     text = "".join(lines)
-    marks = ("#", "%", "//", *[";"] * (separator != ";"), *['"'] * (separator == " "))
+    marks = ["#", "%", "//"]
+    if separator != ";":
+        marks.append(";")
+    if separator == " ":
+        marks.append('"')
     if separator == _ARROW or any(mark in text for mark in marks):
         return None
     lines = text.removesuffix("\n").split("\n")
@@ -183,10 +189,15 @@ def _plain_columns(lines: list[str], separator: str) -> list[list[str]] | None:
         except csv.Error:
             return None
     else:
-        rows = list(map(str.split, lines, repeat(None if separator == " " else separator)))
+        rows = list(map(str.split, lines, repeat(_for_split(separator))))
     if len(rows) != len(lines) or len(set(map(len, rows))) != 1:
         return None
     return [list(map(str.strip, column)) for column in zip(*rows, strict=True)]
+
+
+def _for_split(separator: str) -> str | None:
+    """The separator as `str.split` takes it: a space stands for any run of white space."""
+    return None if separator == " " else separator
 
 
 def _split_rows(lines: Lines, following: Lines, separator: str, table: Table) -> Iterator[Row]:
@@ -194,8 +205,10 @@ def _split_rows(lines: Lines, following: Lines, separator: str, table: Table) ->
 
     `following` is read only to finish a quoted cell that runs past the last of `lines`.
     """
-    split_on = None if separator == " " else separator
-    marks = _COMMENT_MARKS if separator in ";,\t" else (*_COMMENT_MARKS, ";")
+    split_on = _for_split(separator)
+    marks: tuple[str, ...] = _COMMENT_MARKS
+    if separator not in ";,\t":
+        marks += (";",)
     unusual = re.compile(r'["#%]|//|^\s*;').search
     strip = str.strip
     for number, line in lines:
@@ -240,12 +253,14 @@ def _split(line: str, separator: str) -> list[str] | None:
         cells = next(reader)
     except csv.Error:
         return [line]
-    return None if reader.line_num > 1 else [cell.strip() for cell in cells]
+    if reader.line_num > 1:
+        return None
+    return [cell.strip() for cell in cells]
 
 
 def _ends_row(before: str, comment: re.Match[str], separator: str) -> bool:
     """Whether "# …" is a remark after the cells, rather than part of a label like "Pump # 2"."""
-    has_cells = len(before.split(None if separator == " " else separator)) >= 2
+    has_cells = len(before.split(_for_split(separator))) >= 2
     is_percent = comment[1] == "%" and before[-1].isdigit() and not comment[0].strip(" %")
     return has_cells and not is_percent and not re.fullmatch(r"\s+#\s+\d+\W.*", comment[0] + " ")
 
@@ -262,13 +277,17 @@ def _find_separator(lines: Iterator[str]) -> str:
 
     def agreement(separator: str) -> float:
         widths = [len(_split(line, separator) or []) for line in sample]
-        commonest = Counter(width for width in widths if width >= 2).most_common(1)
-        score = sum(width >= 2 for width in widths) + (commonest[0][1] / 4 if commonest else 0)
+        counts = Counter(width for width in widths if width >= 2)
+        score = counts.total() + max(counts.values(), default=0) / 4
         # Labels and titles hold spaces far more often than they hold the other separators.
-        return score * (0.49 if separator == " " else 1)
+        if separator == " ":
+            score *= 0.49
+        return score
 
     best = max(("\t", ";", "|", ",", _ARROW, " "), key=agreement)
-    return " " if best in ",;|" and _is_inside_labels(best, sample) else best
+    if best in ",;|" and _is_inside_labels(best, sample):
+        return " "
+    return best
 
 
 def _is_inside_labels(mark: str, lines: list[str]) -> bool:

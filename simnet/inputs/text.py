@@ -115,9 +115,8 @@ def streamed_lines(path: Path) -> Callable[[], Iterator[str]] | None:
     def lines() -> Iterator[str]:
         with path.open("rb") as file:
             is_gzip = file.peek(2).startswith(b"\x1f\x8b")
-            with io.TextIOWrapper(
-                gzip.GzipFile(fileobj=file) if is_gzip else file, "utf-8-sig"
-            ) as text:
+            stream = gzip.GzipFile(fileobj=file) if is_gzip else file
+            with io.TextIOWrapper(stream, "utf-8-sig") as text:
                 while line := text.readline(limits.LINE_LENGTH):
                     if "\0" in line or len(line) == limits.LINE_LENGTH:
                         raise ValueError

@@ -52,7 +52,11 @@ def read_value_table(table: Table, hints: Hints, labels: set[str]) -> dict[str, 
     is_header = len(above) > 1 and (len(above) >= width or names_node(above[0]))
     if start == len(rows):
         raise InputError(f"{table.path} lists no values; add a line for each node: label, value")
-    header = above if is_header else _header_in_comments(table, rows[start][0], width, hints)
+    header: Sequence[str] | None
+    if is_header:
+        header, skipped = above, rows[: start - 1]
+    else:
+        header, skipped = _header_in_comments(table, rows[start][0], width, hints), rows[:start]
     width = len(header) if header else max(width, 2)
     columns = _ValueColumns(table, header, rows[start:], width)
     node_column, value_column = columns.choose(hints, labels)
@@ -62,7 +66,7 @@ def read_value_table(table: Table, hints: Hints, labels: set[str]) -> dict[str, 
     own = [cells for _, cells in rows[start:] if unguarded(cell_at(cells, node_column)) in labels]
     if unit := _common_unit([cell_at(cells, value_column) for cells in own]):
         table.how.append(f"all in {unit}")
-    table.report_skipped(rows[: start - is_header])
+    table.report_skipped(skipped)
 
     values: dict[str, Any] = {}
     lines: dict[str, int] = {}
@@ -115,14 +119,21 @@ def read_value_table(table: Table, hints: Hints, labels: set[str]) -> dict[str, 
 
 def _value_in(cell: str) -> float | list[float] | None:
     """The number in a cell, or the vector if it is written as in JSON. None if it has neither."""
-    is_vector = cell.startswith("[") and cell.endswith("]")
+    if not (cell.startswith("[") and cell.endswith("]")):
+        return _usable_number(cell)
     numbers = []
-    for part in cell[1:-1].split(",") if is_vector else [cell]:
-        value = number(part.strip())
-        if value is None or not abs(value) <= limits.MAGNITUDE:
+    for part in cell[1:-1].split(","):
+        if (value := _usable_number(part)) is None:
             return None
         numbers.append(value)
-    return numbers if is_vector else numbers[0]
+    return numbers
+
+
+def _usable_number(text: str) -> float | None:
+    value = number(text.strip())
+    if value is not None and abs(value) <= limits.MAGNITUDE:
+        return value
+    return None
 
 
 def _header_in_comments(table: Table, end: int, width: int, hints: Hints) -> list[str] | None:
@@ -151,10 +162,13 @@ def _header_in_comments(table: Table, end: int, width: int, hints: Hints) -> lis
 
 def unusable_value(label: str, given: object) -> str:
     """The message for a value that is no finite number."""
-    return (
+    problem = (
         f"node {label} has the value {shortened(repr(given))}; "
         f"give it a finite number, or a vector of them, of size at most {limits.MAGNITUDE:g}"
-    ) + ", or pass --drop-unvalued" * is_missing(str(given))
+    )
+    if is_missing(str(given)):
+        problem += ", or pass --drop-unvalued"
+    return problem
 
 
 def _common_unit(cells: list[str]) -> str:
@@ -182,7 +196,8 @@ def _check_decimal_marks(table: Table, used: list[tuple[int, str]], column: list
     if not marks and table.separator == ";" and not any("." in cell for cell in column):
         marks = {","}  # spreadsheets write semicolons exactly where the comma is the decimal mark
     for line, cell in doubtful:
-        if marks != {"," if "," in cell else "."}:
+        own_mark = "," if "," in cell else "."
+        if marks != {own_mark}:
             raise table.error(line, two_readings(cell))
     if "," in marks:
         table.how.append("decimal commas")
@@ -231,14 +246,18 @@ class _ValueColumns:
             node = self._node_column(labels, value)
         if node == value:
             raise InputError("--node-column and --value-column name one column; name two")
-        return node, self._value_column(node) if value is None else value
+        if value is None:
+            value = self._value_column(node)
+        return node, value
 
     def _asked(self, wanted: str | None, option: str) -> int | None:
         if wanted is None:
             return None
-        for names in (self._header, [*map(name_key, self._header)]):
-            if (name := wanted if names is self._header else name_key(wanted)) in names:
-                return names.index(name)
+        if wanted in self._header:
+            return self._header.index(wanted)
+        keys = [name_key(name) for name in self._header]
+        if name_key(wanted) in keys:
+            return keys.index(name_key(wanted))
         if wanted.isdecimal() and 1 <= int(wanted) <= len(self.fields):
             return int(wanted) - 1
         raise InputError(
@@ -317,13 +336,16 @@ class _ValueColumns:
 
     def _ambiguity(self, role: str, columns: list[int], option: str) -> InputError:
         names = some([self.fields[c].option for c in columns], 12)
-        comma = ". If a decimal comma split a number, save it with semicolons" * (role == "values")
-        unread = next((cell for c in columns for cell in self._cells[c] if is_unread(cell)), "")
-        return InputError(
+        problem = (
             f"{self._path} has no one column that is plainly the {role}; "
             f"pick one of {names} with {option}"
-            + (f". Note that {complaint_about(unread, '')}" if unread else comma)
         )
+        unread = next((cell for c in columns for cell in self._cells[c] if is_unread(cell)), "")
+        if unread:
+            problem += f". Note that {complaint_about(unread, '')}"
+        elif role == "values":
+            problem += ". If a decimal comma split a number, save it with semicolons"
+        return InputError(problem)
 
 
 def _is_meant_as_number(cell: str) -> bool:

@@ -36,8 +36,10 @@ def read_values(
     if isinstance(given, str):
         path, how, warnings = Path(given), list[str](), list[str]()
         values = _read_columns(path, in_any_spelling(labels), hints, how, warnings)
-        details = f" ({'; '.join(how)})" if how else ""
-        notes.append(f"Read {counted(len(values), 'value')} from {path.name}{details}.")
+        note = f"Read {counted(len(values), 'value')} from {path.name}"
+        if how:
+            note += f" ({'; '.join(how)})"
+        notes.append(f"{note}.")
         notes += [f"Warning: {text}" for text in warnings]
     else:
         values = by_text(given, originals)
@@ -55,17 +57,26 @@ def read_values(
     if len(lengths) > 1:
         told = (f"node {label} has {size or 'a plain number'}" for size, label in lengths.items())
         raise InputError(f"the values differ in length: {some([*told], 2)}; give all the same")
-    readings = np.array([values[label] for label in used]).reshape(len(used), -1 if used else 1)
-    for column in readings.T if isinstance(given, str) or None in lengths else ():
-        for place in np.flatnonzero(marks_no_reading(column))[:1]:
-            notes.append(
-                f"Warning: node {used[place]} has the value {column[place]:g}, which often means "
-                "no reading, but it is averaged with the rest. If so, write NA for each such "
-                "value and pass --drop-unvalued."
-            )
+    if used and (isinstance(given, str) or None in lengths):
+        notes += _no_reading_warnings(used, np.array([values[label] for label in used]))
     if unused := [label for label in written if label not in labels]:
         notes.append(f"Ignored the values of labels that are not in the graph: {some(unused)}.")
     return values
+
+
+def _no_reading_warnings(labels: list[str], readings: Any) -> list[str]:
+    """For each coordinate, a warning about the first value that may stand for no reading."""
+    warnings = []
+    for column in readings.reshape(len(labels), -1).T:
+        marked = np.flatnonzero(marks_no_reading(column))
+        if len(marked):
+            first = marked[0]
+            warnings.append(
+                f"Warning: node {labels[first]} has the value {column[first]:g}, which often means "
+                "no reading, but it is averaged with the rest. If so, write NA for each such "
+                "value and pass --drop-unvalued."
+            )
+    return warnings
 
 
 def _is_missing(value: Any) -> bool:

@@ -58,8 +58,12 @@ def _graphml(root: Element, graph: Element, hints: Hints, how: list[str]) -> Lis
         for data in element.findall("data"):
             key = data.get("key", "")
             shown = data.findtext(".//NodeLabel")  # where yEd keeps it
-            name = "label" if shown else keys[key].get("attr.name", key) if key in keys else key
-            found[name] = shown or data.text or ""
+            if shown:
+                found["label"] = shown
+            elif key in keys:
+                found[keys[key].get("attr.name", key)] = data.text or ""
+            else:
+                found[key] = data.text or ""
             if (box := data.find(".//Geometry")) is not None:  # yEd's too
                 found["graphics"] = box.attrib
         return found
@@ -75,7 +79,8 @@ def _graphml(root: Element, graph: Element, hints: Hints, how: list[str]) -> Lis
     nodes = [(node.attrib["id"], data_of(node)) for node in graph.iter("node")]
     # igraph and yEd number their nodes n0, n1, …, and keep the real labels beside them.
     is_numbered = all(re.fullmatch(r"n\d+(::n\d+)*", name) for name, _ in nodes)
-    return listing_by_name("GraphML", nodes, edges(), ("name", "label") * is_numbered, hints, how)
+    named_by = ("name", "label") if is_numbered else ()
+    return listing_by_name("GraphML", nodes, edges(), named_by, hints, how)
 
 
 def _gexf(graph: Element, hints: Hints, how: list[str]) -> Listing:
@@ -84,7 +89,8 @@ def _gexf(graph: Element, hints: Hints, how: list[str]) -> Listing:
     def about(node: Element) -> dict[str, Any]:
         values = {named.get(v.get("for")): v.get("value") for v in node.findall("attvalues/*")}
         place = node.find("position")
-        return {"values": values, "position": {} if place is None else place.attrib, **node.attrib}
+        position = {} if place is None else place.attrib
+        return {"values": values, "position": position, **node.attrib}
 
     nodes = [(node.attrib["id"], about(node)) for node in graph.iter("node")]
     default = graph.get("defaultedgetype", "undirected")
