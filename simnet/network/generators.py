@@ -196,7 +196,10 @@ def generate(
     """
     name, arguments = parse_generator(text)
     sink = _LinkSink()
-    draws = random.Random(key_of(seed, graph_index, "graph", *[attempt] * bool(attempt)))
+    if attempt:
+        draws = random.Random(key_of(seed, graph_index, "graph", attempt))
+    else:
+        draws = random.Random(key_of(seed, graph_index, "graph"))
     _KINDS[name].build(sink, draws, **arguments)
     ends = np.asarray(sink.ends)
     labels = list(map(str, range(node_count(arguments))))

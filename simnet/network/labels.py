@@ -65,4 +65,6 @@ def _text(node: object, nested: bool = False) -> str:
     text = repr(node) if nested and isinstance(node, str) else str(node)
     if not isinstance(node, str) and " at 0x" in text:  # an address differs from run to run
         return type(node).__name__
-    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
+    if text.isascii():
+        return text
+    return text.encode(errors="backslashreplace").decode()

@@ -30,10 +30,10 @@ def drop_weak_links(network: Network, least: float, notes: list[str]) -> Network
         raise no_strengths("--min-strength")
     strong = network.strengths >= least
     unknown = int(np.isnan(network.strengths).sum())
-    notes.append(
-        f"Dropped {counted(int((~strong).sum()) - unknown, 'link')} weaker than {least:g}"
-        + (f", and {unknown:,} with no strength." if unknown else ".")
-    )
+    dropped = f"{counted(int((~strong).sum()) - unknown, 'link')} weaker than {least:g}"
+    if unknown:
+        dropped += f", and {unknown:,} with no strength"
+    notes.append(f"Dropped {dropped}.")
     return network.with_links(strong)
 
 
@@ -86,10 +86,10 @@ def keep_connected(
     if count == 1:
         return network
     if not repair:
-        raise NotConnectedError(
-            disconnection(network, count, inside)
-            + " With --redraw, such a graph is drawn again." * can_redraw
-        )
+        problem = disconnection(network, count, inside)
+        if can_redraw:
+            problem += " With --redraw, such a graph is drawn again."
+        raise NotConnectedError(problem)
     kept, outside = network.with_nodes(inside), _labels(network, ~inside)
     notes.append(
         f"Kept the largest of {count:,} strongly connected components "
@@ -118,11 +118,10 @@ def disconnection(network: Network, count: int, inside: NDArray[np.bool_]) -> st
         cut_off[breadth_first_order(links, hub, return_predecessors=False)] = False
         if cut_off.any():
             parts.append(f"Cannot {verb} it: {some(_labels(network, cut_off))}.")
-    keep = (
-        "--largest-component to keep only that part"
-        if inside.sum() > 1
-        else "--undirected if each goes both ways"
-    )
+    if inside.sum() > 1:
+        keep = "--largest-component to keep only that part"
+    else:
+        keep = "--undirected if each goes both ways"
     return " ".join([*parts, f"Add links, or pass {keep}."])
 
 
@@ -140,18 +139,22 @@ def notes_on_reach(network: Network) -> list[str]:
     )
 
     def listed(groups: list[list[str]]) -> str:
-        return "; ".join(some(group, 4) for group in sorted(groups[:3])) + "; …" * bool(groups[3:])
+        texts = [some(group, 4) for group in sorted(groups[:3])]
+        if len(groups) > 3:
+            texts.append("…")
+        return "; ".join(texts)
 
-    heard = (
-        f"News from {listed(deaf)} reaches every node, and none comes back."
-        if len(deaf) == 1
-        else f"These groups hear no one outside their own: {listed(deaf)}. So they cannot agree."
-    )
-    average = (
-        f"Only {listed(unheard)} can hear of every value, so the others cannot find the average."
-        if len(unheard) == 1
-        else "No node can hear of every value, so none can find the average."
-    )
+    if len(deaf) == 1:
+        heard = f"News from {listed(deaf)} reaches every node, and none comes back."
+    else:
+        heard = f"These groups hear no one outside their own: {listed(deaf)}. So they cannot agree."
+    if len(unheard) == 1:
+        average = (
+            f"Only {listed(unheard)} can hear of every value, "
+            "so the others cannot find the average."
+        )
+    else:
+        average = "No node can hear of every value, so none can find the average."
     return [f"The graph is not strongly connected, but has {count:,} parts. {heard} {average}"]
 
 

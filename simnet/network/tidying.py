@@ -40,17 +40,18 @@ def both_ways(
     if not two_way.any():
         return sources, targets, strengths
     kept = np.column_stack((np.full(len(sources), True), two_way))
-    doubled = None if strengths is None else np.repeat(strengths, 1 + two_way)
+    if strengths is not None:
+        strengths = np.repeat(strengths, np.where(two_way, 2, 1))
     return (
         np.column_stack((sources, targets))[kept],
         np.column_stack((targets, sources))[kept],
-        doubled,
+        strengths,
     )
 
 
 def _natural_order(labels: Sequence[str]) -> list[int]:
     """The labels' indices, sorted: whole numbers first and by size, then the rest as text."""
-    first = int(labels[0] == "1") if labels else 0
+    first = 1 if labels and labels[0] == "1" else 0
     if all(map(eq, labels, map(str, itertools.count(first)))):  # as matrices and generators have it
         return list(range(len(labels)))
     # Two sorts are quicker than one sort of tuples.
@@ -87,7 +88,8 @@ def _merged(codes: Codes, strengths: ArrayLike | None, repeats: str) -> _Merged:
         least, most = (each.reduceat(listed, firsts) for each in (np.fmin, np.fmax))
         differs = least < most
         disagreements = codes[differs], least[differs], most[differs]
-    zeros = int(((listed if repeats == "max" else strength) == 0).sum())
+    zeros_among = listed if repeats == "max" else strength
+    zeros = int((zeros_among == 0).sum())
     kept = strength != 0
     return _Merged(codes[kept], strength[kept], zeros, codes[~kept], disagreements)
 
