@@ -31,7 +31,9 @@ def weighted_graph(run: FinishedRun, nodes: list[Any]) -> "nx.DiGraph[Any]":
         )
     columns = {"value": run.values, "estimate": outcome.estimates, "balance": outcome.balances}
     for name, column in columns.items():
-        for key, numbers in ({} if column is None else spread_out(name, column)).items():
+        if column is None:
+            continue
+        for key, numbers in spread_out(name, column).items():
             nx.set_node_attributes(graph, dict(zip(nodes, numbers.tolist(), strict=True)), key)
     if network.places is not None:
         for node, (x, y) in zip(nodes, network.places.tolist(), strict=True):
@@ -43,8 +45,9 @@ def weighted_graph(run: FinishedRun, nodes: list[Any]) -> "nx.DiGraph[Any]":
 def write_graphml(run: FinishedRun, path: Path, overwrite: bool) -> None:
     if run.imbalance is None:
         raise InputError(f"{run.protocol_name} has no weights to export; run --protocol balance")
-    for label in filter(_NOT_IN_XML.search, run.network.labels):
-        raise InputError(f"XML cannot hold the label {label!r}; rename it, or use weights.csv")
+    for label in run.network.labels:
+        if _NOT_IN_XML.search(label):
+            raise InputError(f"XML cannot hold the label {label!r}; rename it, or use weights.csv")
     refuse_to_replace(files_behind(run.scenario), [path])
     refuse_existing_file(path, overwrite)
     with whole_file(path) as file:

@@ -77,13 +77,17 @@ def read_document(path: Path, shape: type[Document]) -> dict[str, Any]:
 def read_summary(folder: Path) -> dict[str, Any] | None:
     """The record's summary, or None if it has none, as after its run was killed."""
     path = folder / files.SUMMARY
-    return read_document(path, _Summary) if path.exists() else None
+    if not path.exists():
+        return None
+    return read_document(path, _Summary)
 
 
 def read_made_with(folder: Path) -> dict[str, Any]:
     """The `versions` that made a record, and whether it had a `log`. Older ones do not say."""
     path = folder / files.MADE_WITH
-    return read_document(path, _MadeWith) if path.exists() else {"versions": {}, "log": False}
+    if not path.exists():
+        return {"versions": {}, "log": False}
+    return read_document(path, _MadeWith)
 
 
 def read_network(scenario: Scenario) -> Network:
@@ -117,7 +121,9 @@ def read_record(record: RecordPath) -> FinishedRun:
     assert traces.rounds is not None
     has_weights, traced = not np.isnan(imbalance[0]), np.column_stack([*traces.columns.values()])
     with np.errstate(all="ignore"):
-        true_balances = network.balances(weights) if has_weights else None
+        true_balances = None
+        if has_weights:
+            true_balances = network.balances(weights)
     outcome = Outcome(
         rounds=summary["rounds"],
         time=summary["time"],
@@ -136,7 +142,9 @@ def read_record(record: RecordPath) -> FinishedRun:
     if names_function(scenario.target):
         raise damaged(folder / files.SCENARIO, "its target is not a number")
     target = None if scenario.target is None else as_target(scenario.target)
-    sizes = {"data_bits": summary["data_bits"]} if summary.get("data_bits") else {}
+    sizes = {}
+    if summary.get("data_bits"):
+        sizes["data_bits"] = summary["data_bits"]
     inputs = scenario.schedule, data, target, sizes
     made_with = read_made_with(folder)["versions"]
     return FinishedRun(

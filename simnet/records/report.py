@@ -55,28 +55,33 @@ def _figure_rows(run: FinishedRun) -> list[tuple[str, str]]:
     summary, first = run.summary, run.outcome.trajectory[0]
     rows = []
     if (estimates := run.outcome.estimates) is not None:
-        rows.append(
-            ("average" if run.given_target is None else "target", number_text(run.target, 8))
-        )
+        aim = "average" if run.given_target is None else "target"
+        rows.append((aim, number_text(run.target, 8)))
         ends = (number_text(end, 8) for end in (estimates.min(axis=0), estimates.max(axis=0)))
         rows.append(("estimates", " to ".join(ends)))
         rows.append(("MSE", f"{run.mse:.4g} (from {first['mse']:.4g})"))
     if run.imbalance is not None:
         rows.append(("imbalance", f"{run.imbalance:.12g} (from {first['imbalance']:.12g})"))
     rows += [(name, f"{last:.4g} (from {first[name]:.4g})") for name, last in run.metrics.items()]
-    seconds = "" if summary["time"] is None else f", in {summary['time']:,.6g} simulated seconds"
-    rows.append(("sent", f"{summary['frames']:,} frames, {summary['bits']:,} bits{seconds}"))
+    sent = f"{summary['frames']:,} frames, {summary['bits']:,} bits"
+    if summary["time"] is not None:
+        sent += f", in {summary['time']:,.6g} simulated seconds"
+    rows.append(("sent", sent))
     for key, size in run.sizes.items():
         chosen = counted(size, key.removesuffix("s").replace("_", " "))
         rows.append(("code", f"{chosen} in each frame of {run.scenario.budget}"))
     if (done := run.outcome.iterations) is not None:
-        pace = f", at {run.outcome.rounds / done:.3g} rounds each" if done else ""
-        rows.append(("iterations", f"{done:,}{pace}"))
+        iterations = f"{done:,}"
+        if done:
+            iterations += f", at {run.outcome.rounds / done:.3g} rounds each"
+        rows.append(("iterations", iterations))
     if mishaps := [f"{n:,} {fate}" for fate, n in run.outcome.mishaps.items() if n]:
         rows.append(("faults", ", ".join(mishaps)))
         if summary["drift"] is not None:
-            is_vector = isinstance(summary["drift"], list)
-            drift = number_text(summary["drift"], 4) if is_vector else f"{summary['drift']:+.4g}"
+            if isinstance(summary["drift"], list):
+                drift = number_text(summary["drift"], 4)
+            else:
+                drift = f"{summary['drift']:+.4g}"
             rows.append(("drift", f"{drift} (the mean estimate minus the average)"))
         if summary["belief_gap"] is not None:
             rows.append(

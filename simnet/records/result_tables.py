@@ -39,7 +39,9 @@ def tables_of(run: FinishedRun) -> dict[str, ResultTable]:
     trajectory, traces = outcome.trajectory, outcome.traces
 
     def filled(column: Floats | None, rows: int) -> Floats:
-        return np.broadcast_to(np.nan, rows) if column is None else column
+        if column is None:
+            return np.broadcast_to(np.nan, rows)
+        return column
 
     state = {"value": run.values, "estimate": outcome.estimates, "balance": outcome.balances}
     by_node: dict[str, Floats] = {}
@@ -131,7 +133,8 @@ def _read(
     if wanted is None and (found[:1].tolist() != [0] or not np.diff(found).all()):
         raise damaged(path, "its rounds do not begin at 0, or one is repeated")
     columns = np.asarray(numbers).reshape(-1, len(names))[order].T
-    return ResultTable(dict(zip(names, columns, strict=True)), found if wanted is None else None)
+    rounds = found if wanted is None else None
+    return ResultTable(dict(zip(names, columns, strict=True)), rounds)
 
 
 def _picked_cells(path: Path, names: list[str]) -> Iterator[list[str]]:

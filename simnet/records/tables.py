@@ -18,7 +18,9 @@ def cell(value: object) -> str:
     """A value as a cell's text. None and NaN give an empty cell."""
     if value is None or value != value:
         return ""
-    return label_cell(value) if isinstance(value, str) else repr(value)
+    if isinstance(value, str):
+        return label_cell(value)
+    return repr(value)
 
 
 def number_cells(numbers: NDArray[Any]) -> Iterator[str]:

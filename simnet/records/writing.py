@@ -38,7 +38,8 @@ def write_rerun_files(run: FinishedRun, folder: Path, *, has_log: bool = True) -
     inputs |= write_data(folder, run.data)
     if run.given_target is not None:
         inputs["target"] = np.asarray(run.given_target).tolist()
-    inputs |= {"mixing": run.scenario.mixing} if run.scenario.mixing else {}
+    if run.scenario.mixing:
+        inputs["mixing"] = run.scenario.mixing
     write_scenario(folder / files.SCENARIO, run.scenario, run.protocol_name, inputs)
     made_with = {"format": FORMAT, "versions": run.made_with, "log": has_log}
     disk.write_json(folder / files.MADE_WITH, made_with)
@@ -68,9 +69,9 @@ def write_inputs(
     keys: dict[str, Any] = {"graph": [network.labels]}  # an edge list cannot name a lone node
     if network.node_count > 1:
         strengths = network.strengths
-        cells = number_cells(
-            np.broadcast_to(np.nan, network.link_count) if strengths is None else strengths
-        )
+        if strengths is None:
+            strengths = np.broadcast_to(np.nan, network.link_count)
+        cells = number_cells(strengths)
         ends = picked(labels, network.sources), picked(labels, network.targets)
         header = "source", "target", "strength"
         # A node with no link at all is listed as a link to itself.
@@ -83,7 +84,10 @@ def write_inputs(
         rows = zip(labels, *map(number_cells, columns.values()), strict=True)
         write_table(folder / files.VALUES, ("node", *columns), rows)
         keys["values"] = files.VALUES
-    return keys | write_positions(folder, network) | ({"schedule": schedule} if schedule else {})
+    keys |= write_positions(folder, network)
+    if schedule:
+        keys["schedule"] = schedule
+    return keys
 
 
 def refuse_long_schedule(schedule: Schedule | None) -> None:
