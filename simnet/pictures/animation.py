@@ -88,8 +88,9 @@ def _draw_network(
     lettering["size"] = min(10, size / 2)
     for link, (source, target) in enumerate(network.links):
         start, end = positions[network.index[source]], positions[network.index[target]]
-        bow = _BOW * ((target, source) in links)
+        bow = _BOW if (target, source) in links else 0.0
         weight = (snapshot["weights"] and snapshot["weights"][link]) or 1
+        is_absent = "absent" in snapshot and snapshot["absent"][link]
         arrow = FancyArrowPatch(
             tuple(start),
             tuple(end),
@@ -100,28 +101,28 @@ def _draw_network(
             mutation_scale=13,
             linewidth=1.3 * min(max(weight, 0.3), 5),
             color="#8793a3",
-            alpha=0.18 if "absent" in snapshot and snapshot["absent"][link] else 1,
+            alpha=0.18 if is_absent else 1,
         )
         axes.add_patch(arrow)
         if snapshot["frames"][link] >= 0:
             frame = snapshot["kinds"][snapshot["frames"][link]]
             is_lost, is_sound = frame["fate"] in ("lost", "late"), frame["fate"] == "delivered"
-            fault = "" if is_sound else f" {frame['fate']}"
-            fault += f" +{frame['delay']}" if "delay" in frame else ""
             box = {"boxstyle": "round,pad=0.2", "fc": _INK if is_sound else _FAULT, "ec": "white"}
-            bits = "•" if is_crowded and frame["size"] > 4 else frame["bits"]
             style: dict[str, Any] = lettering | {
                 "family": "monospace",
                 "color": "white",
                 "bbox": box,
             }
-            text = axes.text(0, 0, bits + fault, animated=True, **style)
+            text = axes.text(0, 0, _frame_text(frame, is_crowded), animated=True, **style)
             bend = (start + end) / 2 + bow * (end - start)[::-1] * (1, -1)
             frames.append((text, (start, bend, end), 0.5 if is_lost else 1))
     for node, (x, y) in enumerate(positions):
         balance, estimate = snapshot["balances"][node], snapshot["estimates"][node]
-        share = 0.25 + 0.75 * np.tanh(np.sqrt(abs(balance))) if balance else 0
-        hue = np.array(to_rgb(COLOURS[5] if share and balance < 0 else COLOURS[1]))
+        share, hue = 0, np.array(to_rgb(COLOURS[1]))
+        if balance:
+            share = 0.25 + 0.75 * np.tanh(np.sqrt(abs(balance)))
+            if balance < 0:
+                hue = np.array(to_rgb(COLOURS[5]))
         axes.plot(x, y, "o", ms=size, mfc=1 - share * (1 - hue), mec=_INK)
         axes.text(x, y, plain(network.labels[node], 5), **lettering)
         if is_crowded:
@@ -130,17 +131,30 @@ def _draw_network(
         numbers = "\n".join(f"{name} {value:.3g}" for name, value in known if value is not None)
         if abs(y) < 0.01 and abs(x) > 1:  # at the far left or right
             axes.text(x * 1.15, y, numbers, ha="left" if x > 0 else "right", va="center", size=9)
+        elif y > 0:
+            axes.text(x, y + 0.17, numbers, ha="center", va="bottom", size=9)
         else:
-            offset, side = (0.17, "bottom") if y > 0 else (-0.17, "top")
-            axes.text(x, y + offset, numbers, ha="center", va=side, size=9)
+            axes.text(x, y - 0.17, numbers, ha="center", va="top", size=9)
     return frames
+
+
+def _frame_text(frame: dict[str, Any], is_crowded: bool) -> str:
+    text: str = frame["bits"]
+    if is_crowded and frame["size"] > 4:
+        text = "•"
+    if frame["fate"] != "delivered":
+        text += f" {frame['fate']}"
+    if "delay" in frame:
+        text += f" +{frame['delay']}"
+    return text
 
 
 def _draw_chart(axes: Axes, data: GifData, index: int, count: int) -> None:
     """Chart the estimates, or else the imbalance or the bits, up to snapshot `index` of `count`."""
     series = data.series
     name = next((n for n in ("mse", "imbalance") if np.isfinite(series[n][0])), "bits")
-    name = "estimates" if name == "mse" else name
+    if name == "mse":
+        name = "estimates"
     curves = drawable(np.array(series[name][:count], float)).reshape(count, -1)
     rounds = series["round"][:count]
     axes.clear()
@@ -148,11 +162,12 @@ def _draw_chart(axes: Axes, data: GifData, index: int, count: int) -> None:
     for column, curve in enumerate(curves.T):
         axes.plot(rounds, curve, alpha=0)  # fixes the limits
         axes.plot(rounds[: index + 1], curve[: index + 1], color=COLOURS[column % 6], lw=1.4)
+    title = name
     if name == "estimates":
         axes.axhline(data.average, color=_INK, linestyle="--", linewidth=1)
-    title = "estimates and the true average" if name == "estimates" else name
-    if name == "estimates" and curves.shape[1] < data.network.node_count:
-        title = f"{curves.shape[1]} estimates and the average"
+        title = "estimates and the true average"
+        if curves.shape[1] < data.network.node_count:
+            title = f"{curves.shape[1]} estimates and the average"
     axes.set_title(f"Round {rounds[index]}: {title}", fontsize=11, loc="left")
     axes.set_xlabel("round")
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

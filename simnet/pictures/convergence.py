@@ -22,12 +22,15 @@ def convergence_figure(run: FinishedRun) -> Figure:
     elif run.mse is not None:
         curves["mean squared error"] = trajectory.mse
     curves |= {plain(name): column for name, column in list(metrics.items())[:2]}
-    has_estimates = run.average is not None
-    figure, row = new_axes(max(1, len(curves) + has_estimates))
-    if has_estimates:
+    if run.average is None:
+        figure, row = new_axes(max(1, len(curves)))
+        for_curves = row
+    else:
+        figure, row = new_axes(1 + len(curves))
         _draw_estimates(row[0], run)
+        for_curves = row[1:]
     shown = curves or {"bits sent": trajectory.bits.astype(float)}
-    for axes, (name, curve) in zip(row[has_estimates:], shown.items(), strict=True):
+    for axes, (name, curve) in zip(for_curves, shown.items(), strict=True):
         axes.plot(trajectory.round, drawable(curve), color=COLOURS[0], linewidth=1.3)
         axes.set_ylabel(name)
         if not (curve < 0).any():
@@ -47,7 +50,11 @@ def run_panel(
 ) -> Figure:
     """One panel of the run's column `y` against `x`. By default, `y` is its main error."""
     columns = run.outcome.trajectory.columns()
-    lacking = {"round", *["mse"] * (run.mse is None), *["imbalance"] * (run.imbalance is None)}
+    lacking = {"round"}
+    if run.mse is None:
+        lacking.add("mse")
+    if run.imbalance is None:
+        lacking.add("imbalance")
     usual = next(name for name in ("mse", "imbalance", *run.metrics, "bits") if name not in lacking)
     y = y or run.scenario.criterion or usual
     require_scales(xscale, yscale)
@@ -70,7 +77,10 @@ def _draw_estimates(axes: Axes, run: FinishedRun) -> None:
         )
     aim = "average" if run.given_target is None else "target"
     axes.axhline(np.ravel(run.target)[0], color="black", linestyle="--", linewidth=1, label=aim)
-    is_all = len(traces.nodes) == len(labels)
-    name = "estimates" if is_all else f"estimates of {len(traces.nodes)} of the nodes"
-    axes.set_ylabel(name + "\n(first coordinate)" * run.has_vectors)
+    name = "estimates"
+    if len(traces.nodes) != len(labels):
+        name += f" of {len(traces.nodes)} of the nodes"
+    if run.has_vectors:
+        name += "\n(first coordinate)"
+    axes.set_ylabel(name)
     axes.legend(fontsize="small", ncols=2, frameon=False, loc="upper right")

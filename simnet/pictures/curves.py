@@ -48,18 +48,21 @@ def sweep_figure(
     medians_of = (key.removesuffix("_median") for key in settings[0][1][0] if "_median" in key)
     require_scales(xscale, yscale)
     require_choice("x", x, ["round", *medians_of])
+    has_bands = trials != 1 and (ax or len(settings) <= _MOST_BANDS)
     means, medians = [], []
     for varied, rows in settings:
         label = ", ".join(f"{key} = {value}" for key, value in varied.items())
-        label += " (diverges)" if varied and rows[-1][f"{metric}_mean"] == np.inf else ""
+        if varied and rows[-1][f"{metric}_mean"] == np.inf:
+            label += " (diverges)"
         mean, median, low, high = (
             _column(rows, f"{metric}_{s}") for s in ("mean", "median", "q05", "q95")
         )
-        rounds = _column(rows, "round")
-        means.append(Curve(label, rounds, _column(rows, x if x == "round" else f"{x}_mean"), mean))
-        band = (low, high) if trials != 1 and (ax or len(settings) <= _MOST_BANDS) else None
-        across = _column(rows, x if x == "round" else f"{x}_median")
-        medians.append(Curve(label, rounds, across, median, band))
+        rounds = mean_x = median_x = _column(rows, "round")
+        if x != "round":
+            mean_x, median_x = _column(rows, f"{x}_mean"), _column(rows, f"{x}_median")
+        band = (low, high) if has_bands else None
+        means.append(Curve(label, rounds, mean_x, mean))
+        medians.append(Curve(label, rounds, median_x, median, band))
     name = NAMES.get(metric, metric)
     if ax:
         return panel(medians, ax, x, _median_label(name, trials), xscale, yscale)
@@ -68,7 +71,8 @@ def sweep_figure(
         figure, row = new_axes(1, width=5.2, height=3.7)
     else:
         of_means = f"mean of {trials:,} trials" if trials else "mean of the trials that ran"
-        panels = {of_means: means, "median, with 5% to 95%" if band else "median": medians}
+        of_medians = "median, with 5% to 95%" if has_bands else "median"
+        panels = {of_means: means, of_medians: medians}
         figure, row = new_axes(2, width=3.9, height=3.3)
         row[1].sharey(row[0])
         row[1].tick_params(labelleft=False)
@@ -83,7 +87,9 @@ def sweep_figure(
 
 
 def _median_label(name: str, trials: int | None) -> str:
-    return name if trials == 1 else f"{name}: median, 5% to 95%"
+    if trials == 1:
+        return name
+    return f"{name}: median, 5% to 95%"
 
 
 def _add_legend(figure: Figure, axes: Axes) -> None:
@@ -95,7 +101,9 @@ def _add_legend(figure: Figure, axes: Axes) -> None:
         return
     figure.set_figwidth(7.8)  # that of two panels, which holds 115 characters
     columns, shown = max(1, 115 // (widest + 10)), min(len(labels), _MOST_STYLES)
-    title = f"the first {shown} of {len(labels):,} settings" if shown < len(labels) else None
+    title = None
+    if shown < len(labels):
+        title = f"the first {shown} of {len(labels):,} settings"
     room = 0.19 * (2 + shown // columns)
     figure.set_figheight(height := figure.get_figheight() + room)
     figure.set_layout_engine("constrained", rect=(0, room / height, 1, 1 - room / height))
@@ -119,9 +127,14 @@ def comparison_figure(
     errors = list(dict.fromkeys(line["metric"] for line in table))
     own = [key.removesuffix("_q95") for key in curves[0] if key.endswith("_q95")]
     require_scales(xscale, yscale)
-    require_choice("y", y or "error", {"error", *own, *errors[: len(errors) == 1]})
+    choices = {"error", *own}
+    if len(errors) == 1:
+        choices.add(errors[0])
+    require_choice("y", y or "error", choices)
     column = y if y in own else "error"
-    name = " or ".join(NAMES.get(each, each) for each in errors) if column == "error" else str(y)
+    name = str(y)
+    if column == "error":
+        name = " or ".join(NAMES.get(each, each) for each in errors)
     name = _median_label(name, table[0]["trials"])
 
     def lines(cost: str) -> list[Curve]:
@@ -129,8 +142,11 @@ def comparison_figure(
         found = []
         for line in table:
             rows = [row for row in curves if row["protocol"] == line["protocol"]]
-            label = line["protocol"] + (f" ({line['metric']})" if errors[1:] else "")
-            label += f" ({line['diverged']} diverged)" if line.get("diverged") else ""
+            label = line["protocol"]
+            if len(errors) > 1:
+                label += f" ({line['metric']})"
+            if line.get("diverged"):
+                label += f" ({line['diverged']} diverged)"
             low, high = ([row.get(f"{column}_{end}") for row in rows] for end in ("q05", "q95"))
             rounds, across, up = (_column(rows, key) for key in ("round", cost, column))
             found.append(Curve(label, rounds, across, up, (low, high)))

@@ -63,7 +63,8 @@ def draw_curves(axes: Axes, curves: Sequence[Curve], x: str, xscale: str) -> Non
         )
         if ups[0][0] > 0:  # so that a curve that has overflowed is seen to go up, and not just end
             ups[0][np.array(curve.y, float) >= 1e200] = 1e199
-        shown, style = across > (0 if xscale == "log" else -np.inf), line_style(index)
+        least = 0 if xscale == "log" else -np.inf
+        shown, style = across > least, line_style(index)
         axes.plot(
             across[shown], ups[0][shown], linewidth=1.4, label=plain(curve.label, 110), **style
         )

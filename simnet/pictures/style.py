@@ -85,7 +85,10 @@ def log_scale_x(axes: Axes, first: float, last: float) -> None:
 
     Its limits are given, since a diverged curve may have no point.
     """
-    axes.set_xlim(*((first, last) if first < last else (last / 2, last * 2)))
+    if first < last:
+        axes.set_xlim(first, last)
+    else:
+        axes.set_xlim(last / 2, last * 2)
     axes.set_xscale("log")
     label_log_axis(axes.xaxis)
 
@@ -114,7 +117,9 @@ def _missing_glyphs_ignored() -> Iterator[None]:
 
 
 def _render(figure: Figure, file: BinaryIO, kind: str, dpi: int) -> None:
-    undated = {"CreationDate": None} if kind == "pdf" else None  # the same plot, the same bytes
+    undated = None
+    if kind == "pdf":
+        undated = {"CreationDate": None}  # the same plot, the same bytes
     with _missing_glyphs_ignored():
         figure.savefig(file, format=kind, dpi=dpi, metadata=undated)
 

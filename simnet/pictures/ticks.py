@@ -58,7 +58,9 @@ class LogLabels(ticker.LogFormatterSciNotation):
     """On a narrow axis, 0.965 rather than 9.65×10⁻¹."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        return f"{x:,.13g}" if _is_narrow(self.axis) else super().__call__(x, pos)
+        if _is_narrow(self.axis):
+            return f"{x:,.13g}"
+        return super().__call__(x, pos)
 
 
 def label_log_axis(axis: Any) -> None:
