@@ -38,7 +38,8 @@ def changes_between(first: Scenario, edited: Scenario) -> Counter[str]:
         changes["value"] = sum(before[label] != after[label] for label in old & new)
     changes += _parameters_changed(first, edited)
     compared = {"values", "protocol", "parameters", *_FAULTS, *_HARMLESS}
-    compared |= {"range"} if _range_of(first) == _range_of(edited) else set()
+    if _range_of(first) == _range_of(edited):
+        compared.add("range")
     compared |= switched_off(first, dict(edited)).keys()
     for key, kind in _FAULTS.items():
         changes[kind] = len({*getattr(edited, key)} - {*getattr(first, key)})
@@ -46,14 +47,20 @@ def changes_between(first: Scenario, edited: Scenario) -> Counter[str]:
     shared = old & new, links & {*links_of(first)}
     first, edited = restricted(first, *shared), restricted(edited, *shared)
     changes["mend"] = sum(len({*getattr(first, k)} - {*getattr(edited, k)}) for k in _FAULTS)
-    changes["graph"] = sorted(first.graph) != sorted(edited.graph)  # by their strengths
+    if sorted(first.graph) != sorted(edited.graph):  # by their strengths
+        changes["graph"] = 1
     for key in KEYS.keys() - compared - {"graph"}:
-        changes[key] += getattr(first, key) != getattr(edited, key)
+        if getattr(first, key) != getattr(edited, key):
+            changes[key] += 1
     return +changes
 
 
 def _range_of(draft: Scenario) -> Any:
-    return draft.range or (None if draft.values else (0, 1))
+    if draft.range:
+        return draft.range
+    if draft.values:
+        return None
+    return 0, 1
 
 
 def _parameters_changed(first: Scenario, edited: Scenario) -> Counter[str]:
@@ -62,13 +69,20 @@ def _parameters_changed(first: Scenario, edited: Scenario) -> Counter[str]:
     old = make_parameters(name, protocol, first.parameters if is_same else {})
     new = make_parameters(name, protocol, edited.parameters)
     names = [n for n in parameter_names(protocol) if repr(getattr(old, n)) != repr(getattr(new, n))]
-    return Counter([*["protocol"] * (not is_same), *(_PARAMETER + name for name in names)])
+    changes = Counter[str]()
+    if not is_same:
+        changes["protocol"] = 1
+    changes.update(_PARAMETER + name for name in names)
+    return changes
 
 
 def _deed(kind: str, count: int) -> str:
     if kind in _DEEDS:
-        return _DEEDS[kind].format(count) + "s" * (count > 1)
-    return f"change {kind}" if kind.startswith(_PARAMETER) else f"change the {kind}"
+        deed = _DEEDS[kind].format(count)
+        return f"{deed}s" if count > 1 else deed
+    if kind.startswith(_PARAMETER):
+        return f"change {kind}"
+    return f"change the {kind}"
 
 
 def broken_rule(challenge: Challenge, changes: Counter[str]) -> str | None:
@@ -92,8 +106,12 @@ def goal_in(challenge: Challenge, figures: Mapping[str, float | None]) -> tuple[
                 met.append(False)
                 sentences.append(f"This run gives no {_FIGURES[name]}.")
                 continue
-            met.append(value < bound if side == "below" else value > bound)
+            if side == "below":
+                met.append(value < bound)
+            else:
+                met.append(value > bound)
             shown = f"{value:,.0f}" if name == "bits" else f"{value:.3g}"
             must = "which is" if met[-1] else "and must be"
             sentences.append(f"The {_FIGURES[name]} ends at {shown}, {must} {side} {bound:g}.")
-    return all(met), " ".join(["Solved!" if all(met) else "Not yet.", *sentences])
+    verdict = "Solved!" if all(met) else "Not yet."
+    return all(met), " ".join([verdict, *sentences])

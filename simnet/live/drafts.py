@@ -49,11 +49,14 @@ def draft_of(scenario: Scenario) -> Scenario:
         links = [[*ends, x] for ends, x in zip(links, network.strengths.tolist(), strict=True)]
     # A computed layout is kept, or every new link would move all the nodes.
     layout = layout_of(network)
-    places = zip(network.labels, layout.positions, strict=True)
+    positions = None
+    if layout.kind != "circle":
+        places = zip(network.labels, layout.positions, strict=True)
+        positions = {label: [x, -y] for label, (x, y) in places}
     listed = {
         "graph": links,
         "values": None if setup.given_values is None else values_of(setup),
-        "positions": None if layout.kind == "circle" else {i: [x, -y] for i, (x, y) in places},
+        "positions": positions,
         "data": setup.data and _as_lists(setup.data),
     }
     spent = {name: key.default for name, key in KEYS.items() if key.shapes_inputs}

@@ -104,7 +104,9 @@ class AddLink(_OnLink):
 
 def _with_reverse(ends: Ends, draft: Scenario) -> list[Ends]:
     """Where every link must have a reverse, the two are added and removed together."""
-    return [ends, (ends[1], ends[0])] if needs_pairs(draft) else [ends]
+    if needs_pairs(draft):
+        return [ends, (ends[1], ends[0])]
+    return [ends]
 
 
 def _with_links(draft: Scenario, *links: Ends) -> Scenario:
@@ -181,9 +183,11 @@ class Mute(_OnNode):
     round: Count = 0
 
     def applied(self, draft: Scenario, first: Scenario) -> Scenario:
-        others = [entry for entry in draft.silence if entry.node != self.node_in(draft)]
-        own = Silence(node=self.node_in(draft), rounds=(min(self.round, _LAST_ROUND), _LAST_ROUND))
-        return draft.replace(silence=[*draft.silence, own] if self.kind == "silence" else others)
+        node = self.node_in(draft)
+        if self.kind != "silence":
+            return draft.replace(silence=[entry for entry in draft.silence if entry.node != node])
+        own = Silence(node=node, rounds=(min(self.round, _LAST_ROUND), _LAST_ROUND))
+        return draft.replace(silence=[*draft.silence, own])
 
 
 class Move(Edit):
@@ -206,7 +210,9 @@ class Value(_OnNode):
         if setup.size is not None:
             raise InputError("the values are vectors, which the page cannot change")
         values = values_of(setup) | {self.node_in(draft): self.value}
-        return draft.replace(values=values, range=draft.range if draft.values else setup.range)
+        if draft.values:
+            return draft.replace(values=values, range=draft.range)
+        return draft.replace(values=values, range=setup.range)
 
 
 def protocols_of(first: Scenario) -> dict[str, Any]:
@@ -242,7 +248,9 @@ def words_for(protocol: Any) -> dict[str, tuple[str, ...]]:
         is_union = is_simple or get_origin(types[name]) not in (list, tuple, dict, set, frozenset)
         if is_union and {*kinds} - {*literals} <= {int, float, bool, type(None)}:
             words = [word for kind in literals for word in get_args(kind) if isinstance(word, str)]
-            found[name] = (*words, *["true", "false"] * (bool in kinds))
+            if bool in kinds:
+                words += ["true", "false"]
+            found[name] = tuple(words)
     return found
 
 

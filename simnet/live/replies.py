@@ -52,9 +52,9 @@ def reply_to(first: Scenario, request: Any, progress: Progress | None = None) ->
         draft, made = edited(first, asked.edits), list[Any]()
         if asked.wants != "run":
             kept = for_saving(first, draft)
-            is_page = asked.wants == "page"
-            text = html_of(show_setup(setup_of(kept), None, progress)) if is_page else text_of(kept)
-            return reply | {"text": text}
+            if asked.wants == "page":
+                return reply | {"text": html_of(show_setup(setup_of(kept), None, progress))}
+            return reply | {"text": text_of(kept)}
         setup = None if asked.new else setup_of(draft)
         for edit in asked.new:
             try:
@@ -83,7 +83,9 @@ def edited(first: Scenario, edits: list[Any]) -> Scenario:
 
 def for_saving(first: Scenario, draft: Scenario) -> Scenario:
     """The draft, without a lesson or a description that was written for another run."""
-    return draft.replace(lesson=None, description="") if changes_between(first, draft) else draft
+    if changes_between(first, draft):
+        return draft.replace(lesson=None, description="")
+    return draft
 
 
 def _parsed(edit: Any) -> Edit:
@@ -123,8 +125,10 @@ def _run(
     data |= {"checksums": checksums, "isEdited": bool(changes), "verdict": None}
     if changes is not None and draft.lesson and (challenge := draft.lesson.challenge):
         figures = {name: data["series"][name][-1] for name in ("mse", "imbalance", "bits")}
-        rule = broken_rule(challenge, changes)
-        is_met, text = (False, rule) if rule else goal_in(challenge, figures)
+        if rule := broken_rule(challenge, changes):
+            is_met, text = False, rule
+        else:
+            is_met, text = goal_in(challenge, figures)
         data["verdict"] = {"isMet": is_met, "text": text}
     return data
 
@@ -156,10 +160,16 @@ def _box_text(value: Any) -> str:
     """As text, since a seed may be too large for a JavaScript number."""
     if isinstance(value, bool):
         return str(value).lower()
-    return "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return str(value)
 
 
 def _bit_names(setup: Setup) -> list[str]:
     """The fields' names, if each is one bit wide."""
     names = list(setup.layout.widths)
-    return names if len(names) == setup.layout.bit_count else []
+    if len(names) != setup.layout.bit_count:
+        return []
+    return names

@@ -57,7 +57,9 @@ class Session:
         number that changes with the user's code, or null if there is none to follow.
         """
         try:
-            request = orjson.loads(message if len(message) <= MOST_REQUEST_BYTES else b"")
+            if len(message) > MOST_REQUEST_BYTES:
+                raise ValueError("the request is too long")
+            request = orjson.loads(message)
             page, number = str(request.pop("page", ""))[:40], int(request.pop("number", 0))
         except (ValueError, AttributeError, TypeError):
             request, page, number = None, "", 0
