@@ -29,9 +29,11 @@ def layout_of(network: Network) -> Layout:
         )
     # If most pairs are linked, all equally strongly, no layout shows more than a circle does.
     has_no_shape = network.link_count > count * count / 2 and _strength_ranks(network).std() == 0
+    if count == 1:
+        return Layout([[0.0, 0.0]], "circle")
     if count <= _MOST_ON_A_CIRCLE or has_no_shape:
         angles = 2 * np.pi * np.arange(count) / count - np.pi
-        circle = np.column_stack((np.cos(angles), np.sin(angles))) * (count > 1)
+        circle = np.column_stack((np.cos(angles), np.sin(angles)))
         return Layout(circle.round(4).tolist(), "circle")
     return _scaled_to_fit(_spread_apart(_turned_level(_kamada_kawai(network))), "layout")
 
@@ -109,7 +111,9 @@ def _turned_level(positions: Floats) -> Floats:
     """Rotate the drawing so that its long side is horizontal, like the screen's."""
     positions = positions - positions.mean(axis=0)
     spreads, axes = np.linalg.eigh(positions.T @ positions)
-    return np.asarray(positions @ axes[:, ::-1]) if spreads[1] > 1.1 * spreads[0] else positions
+    if spreads[1] > 1.1 * spreads[0]:
+        positions = positions @ axes[:, ::-1]
+    return np.asarray(positions)
 
 
 def _scaled_to_fit(positions: Floats, kind: str) -> Layout:

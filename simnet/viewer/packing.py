@@ -154,7 +154,9 @@ class PackedRounds:
         if observed.is_skimmed:
             return None
         # The rest of a node's state goes to the page as text, and so does a whole vector.
-        drawn = {"balance", "weights"} if is_vector else {"balance", "weights", "estimate"}
+        drawn = {"balance", "weights"}
+        if not is_vector:
+            drawn.add("estimate")
         return {
             "lacking": {name: nodes for name, nodes in lacking.items() if nodes},
             "estimates": estimates,
@@ -230,7 +232,9 @@ def _roles_in(run: FinishedRun) -> dict[int, tuple[str, Any]]:
 def _estimates(states: list[Mapping[str, Any]], lacking: list[int]) -> Floats:
     """A row for each node's estimate, be it a number or a vector. It is NaN if there is none."""
     held = [state["estimate"] for state in states if state.get("estimate") is not None]
-    rows = np.array(held, np.float64).reshape(len(held), -1) if held else np.empty((0, 1))
+    rows = np.empty((0, 1))
+    if held:
+        rows = np.array(held, np.float64).reshape(len(held), -1)
     if not lacking:
         return rows
     return np.insert(rows, [node - i for i, node in enumerate(lacking)], math.nan, axis=0)
@@ -262,7 +266,7 @@ def _with_progress(
 
 def _frame(entry: Entry, k: int) -> dict[str, Any]:
     """A frame of round k, as the page reads it. Only `text` shows a field that is a vector."""
-    return {
+    frame = {
         "bits": bits_text(entry["bits"]),
         "size": len(entry["bits"]),
         "fields": {name: [] if type(v) is list else v for name, v in entry["fields"].items()},
@@ -270,8 +274,10 @@ def _frame(entry: Entry, k: int) -> dict[str, Any]:
         "fate": entry["fate"],
         "received": entry.get("received") and bits_text(entry["received"]),
         "cause": entry.get("cause"),
-        **({"delay": entry["arrives"] - k} if "arrives" in entry else {}),
     }
+    if "arrives" in entry:
+        frame["delay"] = entry["arrives"] - k
+    return frame
 
 
 def _rounded(number: float) -> float:

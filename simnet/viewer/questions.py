@@ -95,7 +95,9 @@ def _choices(frame: dict[str, Any]) -> list[int]:
     width, count = frame["size"], len(frame["fields"])
     if width == count:
         return [0, 1]
-    return list(range(2**width)) if count == 1 and width <= _MOST_BITS_AS_BUTTONS else []
+    if count == 1 and width <= _MOST_BITS_AS_BUTTONS:
+        return list(range(2**width))
+    return []
 
 
 def _state(snapshot: Snapshot, node: int) -> dict[str, Any]:

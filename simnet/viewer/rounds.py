@@ -125,9 +125,8 @@ def replayed_rounds(
             if engine.round > last or engine.stop:
                 yield observed
                 return
-            step, observed.workings = step_with_workings(
-                engine, () if observed.is_skimmed else network.labels
-            )
+            explained = () if observed.is_skimmed else network.labels
+            step, observed.workings = step_with_workings(engine, explained)
             if checker and (violation := checker.compare(engine.frames)):
                 raise ProtocolError(f"the log is not what its scenario gives: {violation}")
             are_sound = not (has_delays or engine.medium.mishaps)
@@ -210,14 +209,13 @@ def _replayed_traffic(transits: Sequence[Transit], network: Network, are_sound: 
     # Equal frames are nearly always one object, and identity is much quicker to compare.
     keys: list[Hashable] = list(map(id, map(_sent_frame, transits)))
     if not are_sound:
-        keys = [
-            key
-            if t.cause is None and type(t) is Transit
-            else (key, id(t.received), t.cause, t.arrives)
-            for key, t in zip(keys, transits, strict=True)
-        ]
+        for i, transit in enumerate(transits):
+            if transit.cause is not None or type(transit) is not Transit:
+                keys[i] = keys[i], id(transit.received), transit.cause, transit.arrives
     kinds = dict(zip(keys, transits, strict=True))
-    ends = None if len(keys) == network.link_count else [(t.source, t.target) for t in transits]
+    ends = None
+    if len(keys) != network.link_count:
+        ends = [(transit.source, transit.target) for transit in transits]
     return Traffic([*map(entry_of, kinds.values())], _on_links(kinds, keys, ends, network))
 
 

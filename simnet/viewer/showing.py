@@ -117,9 +117,12 @@ def show_record(
     The run is replayed, unless that would run outside code which the user has not vouched for by
     naming it. In that case a record with a log is shown from the log alone.
     """
-    run, log = read_record(record), record / LOG if (record / LOG).is_file() else None
+    run = read_record(record)
+    log = record / LOG if (record / LOG).is_file() else None
     from_log_alone = log and outside_code_in(run.scenario) and not (protocol or roles)
-    setup = None if from_log_alone else replay_setup(record, protocol, **roles)
+    setup = None
+    if not from_log_alone:
+        setup = replay_setup(record, protocol, **roles)
     return _show_finished(_with_new_positions(run, positions), setup, log, rounds, progress)
 
 
@@ -156,9 +159,12 @@ def _span(rounds: WantedRounds, total: int, network: Network) -> Span:
             f"the viewer draws up to {MOST_NODES} nodes, however few --rounds, and there are "
             f"{network.node_count:,}; use `simnet explain` and `simnet log` instead"
         )
-    first, last = (
-        rounds if isinstance(rounds, tuple) else (0, (total if rounds is None else rounds) - 1)
-    )
+    if rounds is None:
+        first, last = 0, total - 1
+    elif isinstance(rounds, tuple):
+        first, last = rounds
+    else:
+        first, last = 0, rounds - 1
     if rounds is not None and not 0 <= first <= min(last, total - 1):
         raise InputError(
             f"--rounds selects nothing: of {total:,} rounds, give a count, or FIRST:LAST from 0"
@@ -187,7 +193,7 @@ def _check_against_record(packed: PackedRounds, stored: FinishedRun) -> None:
         if differs.any():
             raise ProtocolError(
                 f"run again, it does not give the {name} on record in round "
-                f"{trajectory.round[kept][differs][0]}; `simnet verify` finds where they part"
+                f"{trajectory.round[kept][differs][0]}; `simnet verify` finds where they differ"
             )
 
 
@@ -236,9 +242,10 @@ def _role_texts(run: FinishedRun, packed: PackedRounds) -> list[str] | None:
             name = getattr(what["protocol"], "__name__", what["protocol"])
             own = "".join(f", {k} = {v}" for k, v in what["parameters"].items())
             texts[node] = f"the protocol {name}{own}"
+        elif key == "programs":
+            texts[node] = f"the program {what}, meant to implement {shared}"
         else:
-            kind = "the program" if key == "programs" else "on the device at"
-            texts[node] = f"{kind} {what}, meant to implement {shared}"
+            texts[node] = f"on the device at {what}, meant to implement {shared}"
     return texts
 
 

@@ -194,12 +194,12 @@ def first_round_that_differs(**changes):
     return next(k for k in range(40) if runs[0].step().after != runs[1].step().after)
 
 
-def test_the_run_before_is_shown_with_the_round_in_which_they_part(tab):
+def test_the_run_before_is_shown_with_the_round_from_which_they_differ(tab):
     tab.fill("#set-loss", "0.03")
     tab.press("#set-loss", "Enter")
-    parting = first_round_that_differs(loss=0.03)
-    assert parting > 0
-    expect(tab.locator("#message")).to_contain_text(f"part in round {parting}.")
+    first = first_round_that_differs(loss=0.03)
+    assert first > 0
+    expect(tab.locator("#message")).to_contain_text(f"differ from round {first}.")
     expect(tab.locator("#chart-mse .ghost")).to_have_count(1)
     tab.fill("#set-budget", "3")
     tab.press("#set-budget", "Enter")

@@ -69,12 +69,12 @@ def live(open_page, page):
     tab.evaluate("run => reopen(run)", data_of(page))
     tab.wait_for_selector("body[data-round]")
 
-    def reopen(other, k, parts_in=None, **more):
+    def reopen(other, k, differs_from=None, **more):
         tab.evaluate(
-            """([run, before, more, partsIn, round]) => reopen(
+            """([run, before, more, differsFrom, round]) => reopen(
                 JSON.stringify({...JSON.parse(run), isEdited: true, ...more}),
-                {...JSON.parse(before), partsIn}, {round})""",
-            [data_of(other), data_of(page), more, parts_in, k],
+                {...JSON.parse(before), differsFrom}, {round})""",
+            [data_of(other), data_of(page), more, differs_from, k],
         )
         at_round(tab, k)
 
@@ -328,24 +328,26 @@ def test_the_lesson_and_the_menus_outlive_an_edit(open_page):
 
 def test_the_run_before_an_edit_shares_the_axes(open_page):
     tab, reopen = live(open_page, simnet.view("ring:4", values=[-8, 0, 4, 8], rounds=12))
-    reopen(simnet.view("ring:3", values=[1, 2, 3], protocol="push-sum", rounds=6), 2, parts_in=3)
+    reopen(
+        simnet.view("ring:3", values=[1, 2, 3], protocol="push-sum", rounds=6), 2, differs_from=3
+    )
     ghosts, curves = (points(tab, f"#chart-estimates .{kind}") for kind in ("ghost", "curve"))
     assert [len(each) for each in (*ghosts, *curves)] == [13] * 4 + [7] * 3
     (low, bottom), *_, (high, top) = heights(tab, "estimates").items()
     starts = np.interp([each[0, 1] for each in (*ghosts, *curves)], [top, bottom], [high, low])
     assert starts == pytest.approx([-8, 0, 4, 8, 1, 2, 3], abs=0.1)
     assert ghosts[0][-1, 0] < tab.locator("#chart-estimates svg").bounding_box()["width"]
-    assert points(tab, "#chart-estimates .parting")[0][0, 0] == pytest.approx(
+    assert points(tab, "#chart-estimates .first-difference")[0][0, 0] == pytest.approx(
         curves[0][3, 0], abs=0.1
     )
-    expect(tab.locator(".parting")).to_have_count(3)
+    expect(tab.locator(".first-difference")).to_have_count(3)
     expect(tab.locator("#chart-bits .ghost, #chart-mse .ghost")).to_have_count(2)
     tab.keyboard.press("p")
-    expect(tab.locator("#chart-estimates .parting")).to_have_count(0)
+    expect(tab.locator("#chart-estimates .first-difference")).to_have_count(0)
     assert len(points(tab, "#chart-estimates .ghost")[0]) == 3
     tab.keyboard.press("p")
     reopen(simnet.view("ring:4", values=[-8, 0, 4, 8], rounds=12), 2)
-    expect(tab.locator(".parting")).to_have_count(0)
+    expect(tab.locator(".first-difference")).to_have_count(0)
 
 
 def test_lines_match_their_nodes_and_links_show_their_weights(open_page):

@@ -5,7 +5,7 @@ import { byId } from "./dom.js";
 export const host = {
   /** The run to show. An offline page has it inside. */
   run: JSON.parse(byId("run").textContent),
-  /** After an edit, the run before it: its `series`, `labels`, `traced`, and the round `partsIn`. */
+  /** The run before an edit: its `series`, `labels`, `traced`, and the round `differsFrom`. */
   before: undefined,
   /** Where to open, as a lesson's step says it: {round, node, link}. By default the address says. */
   place: undefined,

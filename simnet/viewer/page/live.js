@@ -37,7 +37,7 @@ function markNodes() {
 }
 
 /** The first round after which some node's state differs, or null if there is none. */
-function partingRound(before, after) {
+function firstDifference(before, after) {
   const moment = before.findIndex((sum, i) => i < after.length && sum !== after[i]);
   return moment < 0 ? null : Math.max(0, moment - 1);
 }
@@ -85,7 +85,9 @@ function replaceRun(run, isMove) {
   const old = host.run;
   if (old) {
     host.place = placeIn(host.viewer.view);
-    if (!isMove) host.before = { ...old, partsIn: partingRound(old.checksums, run.checksums) };
+    if (!isMove) {
+      host.before = { ...old, differsFrom: firstDifference(old.checksums, run.checksums) };
+    }
   }
   live.closer?.abort();
   live.closer = new AbortController();
@@ -99,10 +101,10 @@ function replaceRun(run, isMove) {
   openViewer();
   if (focused) byId(focused)?.focus({ preventScroll: true });
   if (!old || isMove) return "";
-  const { partsIn } = host.before;
+  const { differsFrom } = host.before;
   const why = run.notes.find((note) => note.startsWith("The budget")) ?? "";
-  if (partsIn === null) return `No node's state differs from the run before. ${why}`;
-  return `This run and the one before it (faint in the charts) part in round ${partsIn}.`;
+  if (differsFrom === null) return `No node's state differs from the run before. ${why}`;
+  return `This run and the one before it (faint in the charts) differ from round ${differsFrom}.`;
 }
 
 /** Ask for the run of the edits made and those pending. A later call overtakes this one. */

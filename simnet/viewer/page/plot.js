@@ -136,17 +136,18 @@ function curveLabels(curves, x, y, bottom) {
 const lastSeen = () => (sight.horizon < lastRound ? sight.horizon : axisEnd);
 
 /** The round in which this run first differs from the one before the edit. */
-function partingMark(x, top, bottom) {
-  const round = host.before?.partsIn ?? Infinity;
+function differenceMark(x, top, bottom) {
+  const round = host.before?.differsFrom ?? Infinity;
   if (round > lastSeen()) return [];
   const isLate = shareOf(round) > 0.5;
   const at = { x: x(round) + (isLate ? -4 : 4), y: top + 0.6 * printSize() };
+  const d = `M${x(round)} ${top}V${bottom}`;
   return [
-    svg("path", { class: "parting", "data-round": round, d: `M${x(round)} ${top}V${bottom}` }),
+    svg("path", { class: "first-difference", "data-round": round, d }),
     svg(
       "text",
-      { class: "tick label parts", ...at, "text-anchor": isLate ? "end" : "start" },
-      `parts in ${isPresenting() ? "round " : ""}${round}`,
+      { class: "tick label", ...at, "text-anchor": isLate ? "end" : "start" },
+      `differs from round ${round}`,
     ),
   ];
 }
@@ -206,7 +207,7 @@ export function plot(chart, wholeCurves, width, height) {
     ...parts,
     set(chart.cursor, { y1: top, y2: bottom }),
     ...curves.flatMap((curve) => curveTip(curve, x, y)),
-    ...partingMark(x, top, bottom),
+    ...differenceMark(x, top, bottom),
     ...curveLabels(labelled, x, y, bottom),
   );
   Object.assign(chart, { x, left, right });
