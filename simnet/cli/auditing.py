@@ -94,7 +94,9 @@ def _print_report(found: "simnet.Audit") -> None:
 
 def _first(lines: list[str]) -> list[str]:
     rest = len(lines) - _MOST_SHOWN
-    return lines[:_MOST_SHOWN] + [f"… and {rest:,} more; --json lists them all."] * (rest > 0)
+    if rest <= 0:
+        return lines
+    return [*lines[:_MOST_SHOWN], f"… and {rest:,} more; --json lists them all."]
 
 
 def _text(value: Any) -> str:

@@ -3,8 +3,9 @@
 import heapq
 import json as json_text
 import sys
+from collections.abc import Iterable
 from operator import itemgetter
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -64,17 +65,20 @@ def log(
     ends = comma_separated(link or "")
     if link is not None and len(ends) != 2:
         raise simnet.InputError(f"cannot read --link {link!r}; write it as SRC,DST")
-    pair, shown = (ends[0], ends[1]) if ends else None, span(rounds) if rounds else None
+    pair = (ends[0], ends[1]) if ends else None
+    shown = span(rounds) if rounds else None
     asked = comma_separated(fate or "")
     fates = [each for each in asked if each != "absent"]
     frames = simnet.read_log(
         record, node=node, link=pair, rounds=shown, fates=fates, on_note=lambda n: print_notes([n])
     )
+    streams: list[Iterable[Any]] = []
+    if fates or not asked:
+        streams.append(frames)
     # An absent link is no frame, so JSON has it only on request.
-    absent = (
-        absent_links(record, node, pair, shown) if "absent" in asked or not (asked or json) else ()
-    )
-    entries = heapq.merge(frames if fates or not asked else (), absent, key=itemgetter("round"))
+    if "absent" in asked or not (asked or json):
+        streams.append(absent_links(record, node, pair, shown))
+    entries = heapq.merge(*streams, key=itemgetter("round"))
     layout, count = "{:>6}  {:>11}  {:<16}  {:<{bits}}  {:<{fields}}  {}", 0
     for count, entry in enumerate(entries, 1):
         if json:

@@ -19,7 +19,7 @@ def diff(
     second: Annotated[Path, typer.Argument(metavar="B", help="The record to compare it with.")],
     json: Json = False,
 ) -> None:
-    """Find the first state or frame at which two records part, and how the difference spreads."""
+    """Find the first state or frame at which two records differ, and how the difference spreads."""
     found = simnet.diff(first, second)
     print_notes(found.notes)
     if json:
@@ -37,10 +37,13 @@ def _print_difference(found: "simnet.Difference", names: tuple[Path, Path]) -> N
     if found.unlike:
         say(f"The records have different {' and '.join(found.unlike)}.", "bold")
     if state := found.first_state:
-        when = (
-            "differ from the start" if state["round"] is None else f"part in round {state['round']}"
-        )
-        say(f"The states {when}, at node {state['node']}:", "bold")
+        if state["round"] is None:
+            say(f"The states differ from the start, at node {state['node']}:", "bold")
+        else:
+            say(
+                f"The states first differ in round {state['round']}, at node {state['node']}:",
+                "bold",
+            )
         for detail in state["details"][:_MOST_DETAILS_SHOWN]:
             say(f"  {detail}")
         if rest := state["details"][_MOST_DETAILS_SHOWN:]:
@@ -51,9 +54,8 @@ def _print_difference(found: "simnet.Difference", names: tuple[Path, Path]) -> N
         say(f"All {found.frames_compared:,} frames compared are the same.", "bold")
     elif found.first:
         place = found.first[0] or found.first[1] or {}
-        say(
-            f"They part in round {place['round']}, on link {place['src']} → {place['dst']}:", "bold"
-        )
+        link = f"{place['src']} → {place['dst']}"
+        say(f"They first differ in round {place['round']}, on link {link}:", "bold")
         ours, theirs = found.first
         if ours and theirs:
             texts = frame_texts(ours, theirs, frame_text)

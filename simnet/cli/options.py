@@ -41,13 +41,19 @@ def _declare(name: str, key: Key, *, hidden: bool = False) -> inspect.Parameter:
     """A key's option, as a parameter that Typer understands."""
     flag, declared = option_of(name), Keys.__annotations__[name]
     kinds = (kind for words, kind in _OPTION_TYPES.items() if re.search(words, declared))
-    kind: Any = list[str] if key.repeats else next(kinds, str)
-    default = key.default_text and f" Default: {key.default_text}."
+    kind: Any = next(kinds, str)
+    if key.repeats:
+        kind = list[str]
+    about = key.about
+    if key.default_text:
+        about += f" Default: {key.default_text}."
+    if key.repeats:
+        about += " Repeatable."
     option = typer.Option(
         f"--{flag}/--no-{flag}" if key.negatable else f"--{flag}",
         metavar=key.placeholder or None,
         hidden=hidden,
-        help=key.about + default + " Repeatable." * key.repeats,
+        help=about,
         rich_help_panel=key.group,
         show_default=False,
     )
@@ -134,14 +140,20 @@ def _entry(name: str, text: str) -> dict[str, Any]:
     if not sum(field.is_required() for field in fields.values()) <= len(words) <= len(fields):
         raise InputError(f"cannot read --{name} {text!r}; write it as {KEYS[name].placeholder}")
     entry: dict[str, Any] = dict(zip(fields, words, strict=False))
-    return entry | ({"rounds": span(entry["rounds"])} if "rounds" in entry else {})
+    if "rounds" in entry:
+        entry["rounds"] = span(entry["rounds"])
+    return entry
 
 
 def span(text: str) -> tuple[int, int]:
     """Rounds A to B, both included, from "A:B", "A:", ":B" or "A"."""
     first, colon, last = text.partition(":")
     try:
-        ends = int(first or 0), int((last or 2**62) if colon else first)
+        if colon:
+            ends = int(first or 0), int(last or 2**62)
+        else:
+            only = int(first)
+            ends = only, only
     except ValueError:
         ends = 0, -1
     if not 0 <= ends[0] <= ends[1]:

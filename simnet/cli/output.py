@@ -72,7 +72,9 @@ def print_table(
 
 def figure(value: float | None, digits: int = 4) -> str:
     """A number for a table, or a dash if there is none."""
-    return "–" if value is None or value != value else f"{value:.{digits}g}"
+    if value is None or value != value:
+        return "–"
+    return f"{value:.{digits}g}"
 
 
 @contextlib.contextmanager

@@ -62,8 +62,10 @@ def run(
             say("")
             print_table(report.node_header, report.node_rows, numbers_from=1)
     if out:
-        plot = f", and its plot is {out / PLOT}" if (out / PLOT).exists() else ""
-        print_notes([f"The record is in {out}{plot}."])
+        note = f"The record is in {out}"
+        if (out / PLOT).exists():
+            note += f", and its plot is {out / PLOT}"
+        print_notes([f"{note}."])
     if interrupt:
         raise interrupt
 
@@ -78,11 +80,13 @@ def check(source: Source = None, json: Json = False, **settings: Any) -> None:
     if json:
         print_json(forecast.summary)
         raise typer.Exit(0 if forecast.can_run else 1)
-    pieces = f"no, {forecast.components:,} components"
+    connected = "yes"
+    if not forecast.strongly_connected:
+        connected = f"no, {forecast.components:,} components"
     rows = [
         ("nodes", f"{forecast.nodes:,}"),
         ("links", f"{forecast.links:,}, of which {forecast.one_way_links:,} go one way only"),
-        ("strongly connected", "yes" if forecast.strongly_connected else pieces),
+        ("strongly connected", connected),
     ]
     if forecast.runs_algorithm_1 and forecast.strongly_connected:
         rows += _weight_rows(forecast)

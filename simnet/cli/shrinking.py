@@ -46,7 +46,9 @@ def shrink(
     needs = counted(len(faults), "fault") if faults else "no fault"
     say(f"The failure needs {needs} and {counted(found.round + 1, 'round')}; {before}.", "bold")
     for fault in faults[:_MOST_FAULTS_SHOWN]:
-        harm = f"bit {fault['bit']} is inverted" if "bit" in fault else "the frame is lost"
+        harm = "the frame is lost"
+        if "bit" in fault:
+            harm = f"bit {fault['bit']} is inverted"
         say(f"  round {fault['round']}, link {fault['source']} → {fault['target']}: {harm}")
     if rest := faults[_MOST_FAULTS_SHOWN:]:
         say(f"  … and {len(rest):,} more; --json lists them all.")

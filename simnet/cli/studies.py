@@ -134,9 +134,10 @@ def compare(
     else:
         say(f"Medians, to bring the error below {result.tolerance:g}", "bold")
         _print_comparison(result.table, stay)
-    print_notes(
-        [f"The table and plots are in {out}." if out else "--out DIR saves this, with plots."]
-    )
+    if out:
+        print_notes([f"The table and plots are in {out}."])
+    else:
+        print_notes(["--out DIR saves this, with plots."])
     raise typer.Exit(1 if any(row["failed"] for row in result.table) else 0)
 
 
@@ -144,16 +145,20 @@ def _print_comparison(table: list[dict[str, Any]], stay: bool) -> None:
     keys = list(table[0])
     metrics = keys[keys.index("stays_from") + 1 :]
     header = ["protocol", "error", "bits a frame", "got there", "rounds", "bits", "last error"]
+    if stay:
+        header += ["stayed", "from round"]
     rows = []
     for row in table:
-        diverged = f" ({row['diverged']} diverged)" if row["diverged"] else ""
+        last_error = figure(row["last_error"], 2)
+        if row["diverged"]:
+            last_error += f" ({row['diverged']} diverged)"
         cells = [str(row["protocol"]), row["metric"], str(round(row["frame_bits"], 2))]
         cells += [f"{row['reached']} of {row['trials']}", _count(row["rounds"])]
-        cells += [_count(row["bits"]), figure(row["last_error"], 2) + diverged]
+        cells += [_count(row["bits"]), last_error]
         if stay:
             cells += [f"{row['stayed']} of {row['trials']}", _count(row["stays_from"])]
         rows.append(cells + [figure(row[name], 2) for name in metrics])
-    print_table(header + (["stayed", "from round"] if stay else []) + metrics, rows, numbers_from=2)
+    print_table(header + metrics, rows, numbers_from=2)
 
 
 def _count(number: int | None) -> str:
@@ -182,8 +187,10 @@ def _choices(text: str) -> tuple[str, list[Any]]:
         value = typed(word)
         if key == "graph" and values and not isinstance(value, str):  # ring-chords:6,0.5 is one
             values[-1] += f",{word}"
+        elif key in ("graph", "values"):
+            values.append(word)
         else:
-            values.append(word if key in ("graph", "values") else value)
+            values.append(value)
     return key, values
 
 
@@ -201,10 +208,15 @@ def _run_and_report(start: Callable[[Any], "simnet.Sweep"], as_json: bool) -> No
 
     last_rows = [rows[-1] for rows in by_setting(result.curves)]
     failures, diverged = result.failures, result.diverged
-    metric = "mse" if any(row["mse_mean"] is not None for row in last_rows) else "imbalance"
-    metric = criterion_of(result) or metric
-    example = [*failures, *diverged, max(result.trials, key=lambda row: row[metric] or 0)][0]
-    which = "first to fail" if failures else "first to diverge" if diverged else "worst"
+    has_mse = any(row["mse_mean"] is not None for row in last_rows)
+    usual = "mse" if has_mse else "imbalance"
+    metric = criterion_of(result) or usual
+    if failures:
+        which, example = "first to fail", failures[0]
+    elif diverged:
+        which, example = "first to diverge", diverged[0]
+    else:
+        which, example = "worst", max(result.trials, key=lambda row: row[metric] or 0)
     try:
         command = result.replay_command(example)
     except simnet.InputError as error:  # the results stand all the same

@@ -52,9 +52,11 @@ def view(
         raise simnet.InputError(f"--gif {gif} does not end in .gif; give it that ending")
     for path in filter(None, (out, gif)):
         refuse_existing_file(path, overwrite)
-    shown: Any = _GIF_ROUNDS if gif and not out else None
+    shown: Any = None
     if rounds:
         shown = int(rounds) if rounds.isdecimal() else span(rounds)
+    elif gif and not out:
+        shown = _GIF_ROUNDS
     with progress_bar("rounds") as progress:
         page = simnet.view(source, rounds=shown, progress=progress, **settings)
     print_notes(page.notes)
