@@ -8,7 +8,7 @@ from itertools import combinations
 
 from simnet.errors import InputError, some
 from simnet.inputs.cells import is_missing, is_unread, number
-from simnet.inputs.names import end_of, end_pairs, may_hold_nodes, name_key, plainness
+from simnet.inputs.names import end_of, end_pairs, may_hold_nodes, name_key, names_round, plainness
 from simnet.inputs.reading import Hints
 from simnet.inputs.strengths import Field
 from simnet.inputs.table import Row, Table
@@ -151,7 +151,7 @@ def unnamed_columns(table: Table, head: list[Row], hints: Hints) -> Columns:
         # A wide table's header may leave one column unnamed. But if spaces separate the cells, a
         # line that is one word short is taken for a title.
         if len(header) != width and not (len(header) == width - 1 > 2 and table.separator != " "):
-            return replace(columns, above=above)
+            return replace(columns, above=above, header=_rounds_header(table, head, columns, hints))
     if hints.columns:
         return replace(columns, above=above, header=header)
     free = [i for i, name in enumerate(header) if may_hold_nodes(name)]
@@ -169,6 +169,20 @@ def unnamed_columns(table: Table, head: list[Row], hints: Hints) -> Columns:
     if source in ends[1] or target in ends[0]:
         source, target = target, source
     return Columns(source, target, above, header)
+
+
+def _rounds_header(
+    table: Table, head: list[Row], columns: Columns, hints: Hints
+) -> list[str] | None:
+    """A schedule's header such as "# step i j", once --columns has put the ends after column 1."""
+    remarks = [_uncommented(cells) for line, cells in table.comments if line < head[0][0]]
+    if hints.in_schedule != "alone" or not remarks or 0 in (columns.source, columns.target):
+        return None
+    names = remarks[-1]
+    fits = len(names) == usual_width(head) and all(map(_is_word, names))
+    if fits and names_round(names[0]):
+        return names
+    return None
 
 
 def _header_from_a_program(table: Table, head: list[Row]) -> list[str | None] | None:

@@ -20,9 +20,10 @@ from simnet.inputs.cells import (
 )
 from simnet.inputs.columns import Columns, overlap, rival_ends, usual_width
 from simnet.inputs.link_rows import DIRECTIONS, DirectionColumn, LinkRows, NumberColumn
-from simnet.inputs.names import name_key, zero_means_no_link
+from simnet.inputs.names import meaning_of, name_key, zero_means_no_link
 from simnet.inputs.reading import Hints, Listing
-from simnet.inputs.rounds import RoundColumn, round_field, unused_in_schedule
+from simnet.inputs.rounds import RoundColumn, may_be_rounds, round_field, unused_in_schedule
+from simnet.inputs.sections import unread_section_warnings
 from simnet.inputs.strengths import (
     Field,
     Form,
@@ -81,6 +82,12 @@ def read_edge_list(
         for f, cells in samples.items()
         if f not in wanted and (likely == [f] or _may_mark_links(f, cells))
     }
+    # And those `marked` because of any -1 in them.
+    marked = {
+        f: NumberColumn(table, f)
+        for f in spare
+        if f not in wanted and f not in watched and _may_hold_marks(f, data)
+    }
     directions = [DirectionColumn(table, direction)] if direction else []
     rounds = [RoundColumn(table, clock)] if clock else []
 
@@ -88,7 +95,7 @@ def read_edge_list(
     widest = width
     if hints.columns and not columns.header:
         widest = sys.maxsize
-    others = [*measured.values(), *watched.values(), *directions, *rounds]
+    others = [*measured.values(), *watched.values(), *marked.values(), *directions, *rounds]
     links = LinkRows(table, columns, others, widest)
     skipped = _read_rows(links, head, hints)
     if not links.sources:
@@ -117,8 +124,11 @@ def read_edge_list(
         _fill_missing_strengths(strengths, measured[strengths.field].first_without, table)
     if not wants_no_strength(hints):
         for field, column in watched.items():
-            table.warnings += kept_zeros(field, column.measure(), form)
-            table.warnings += kept_marks(field, column.measure())
+            if clock or not may_be_rounds(field, hints):
+                table.warnings += kept_zeros(field, column.measure(), form)
+        for field, column in (watched | marked).items():
+            table.warnings += kept_marks(field, column.measure(), strengths.field)
+    table.warnings += unread_section_warnings(table, head[0][0])
     if direction:
         table.how.append(f"direction in {direction}")
     if clock:
@@ -163,6 +173,13 @@ def _may_mark_links(field: Field, sample: set[str]) -> bool:
     return bool(sample) and all(
         number(cell) in (0, 1) or truth(cell) is not None for cell in sample
     )
+
+
+def _may_hold_marks(field: Field, data: list[Row]) -> bool:
+    """Whether a column may have -1 for no link: it is like a delay, or its first rows have one."""
+    if meaning_of(field.name or "") in ("opposite", "loss"):
+        return True
+    return field.is_candidate and -1 in map(number, _sample(field, data))
 
 
 def _lists_all_pairs(links: LinkRows) -> bool:

@@ -109,7 +109,8 @@ def read_graph_file(path: Path, hints: Hints, how: list[str]) -> Listing:
 
 def _read_sections(sections: Sections, path: Path, hints: Hints, how: list[str]) -> Listing:
     """Read the section of links as an edge list, and add any nodes that have no link."""
-    how.append(f"begins with a list of {counted(len(sections.nodes), 'node')}")
+    verb = "begins" if sections.has_nodes_first else "ends"
+    how.append(f"{verb} with a list of {counted(len(sections.nodes), 'node')}")
     hints = replace(hints, graph_format="edges", **sections.hints)
     listing = _read_table(text_table(sections.links, path, how, hints.separator), "edges", hints)
     refuse_wrong_count(path, "link", sections.link_count, np.size(listing.sources))

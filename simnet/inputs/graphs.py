@@ -233,6 +233,11 @@ def _mark_warnings(strengths: Floats | None, hints: Hints) -> list[str]:
     """Warn of links that are kept though their strength, such as -1, often marks a missing one."""
     if strengths is None:
         return []
+    if len(strengths) and (strengths == -1).all():
+        return [
+            "every link has the strength -1, and any 0 was taken as no link. If -1 means no link "
+            "here, write 1 for each link and 0 for the rest."
+        ]
     is_marked = marks_no_reading(strengths)
     others = strengths[(strengths != -1) & ~is_marked & ~np.isnan(strengths)]
     # -1 stands out beside shares, beside numbers that are all positive, and beside levels in dBm.

@@ -216,8 +216,8 @@ class LinkRows:
         return self.table.error(
             line,
             f"{shown!r} lacks a source or a target; complete the line, or pass --separator if it "
-            "was cut in the wrong places. If a list of nodes comes before the links, delete that "
-            "list. If the line is only a remark, begin it with #",
+            "was cut in the wrong places. If the file lists nodes before or after its links, "
+            "delete that list and the headings. If the line is only a remark, delete it",
         )
 
 

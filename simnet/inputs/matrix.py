@@ -209,12 +209,15 @@ def _read_square(table: Table, shape: _Shape, corner: str, hints: Hints) -> List
     """Read the matrix unless its shape is in doubt. A `corner` such as "to/from" transposes it."""
     size, is_asked = len(shape.body), hints.graph_format == "matrix"
     has_both_labels = shape.has_row_labels and shape.column_labels
+    may_lack_labels = has_both_labels and not shape.has_sure_header
+    if may_lack_labels:
+        size += 1
     if shape.is_doubtful and not is_asked:
         raise InputError(
             f"{table.path} is a {size}×{size} table of numbers, which may be an adjacency "
             "matrix or a list of links; pass --graph-format matrix or --graph-format edges"
         )
-    if shape.is_doubtful and has_both_labels and not shape.has_sure_header:
+    if shape.is_doubtful and may_lack_labels:
         raise InputError(
             f"the first row and column of {table.path} may be labels or links; "
             "pass --header if they are labels and --no-header if not"

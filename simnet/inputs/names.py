@@ -133,6 +133,11 @@ def names_round(name: str) -> bool:
     return len(words) == 1 and words <= _ROUNDS
 
 
+def may_name_round(name: str) -> bool:
+    """Whether it is a name such as "frame", which is a round to some and a count to others."""
+    return set(_words(name)) - _NUMBERINGS in ({"frame"}, {"snapshot"}, {"cycle"})
+
+
 def names_time(name: str) -> bool:
     """Whether it names a moment, as "time" and "first_round" do. "travel_time" names none."""
     words = set(_stems(re.split(r"[(\[]", name)[0])) - _TIME_UNITS - _OF_MOMENTS

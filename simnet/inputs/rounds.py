@@ -11,7 +11,7 @@ from simnet.errors import InputError, counted, shortened, some
 from simnet.inputs.cells import complaint_about, has_two_readings, number
 from simnet.inputs.columns import Columns
 from simnet.inputs.link_rows import NumberColumn
-from simnet.inputs.names import names_round, names_time, names_window_end
+from simnet.inputs.names import may_name_round, names_round, names_time, names_window_end
 from simnet.inputs.reading import Hints
 from simnet.inputs.strengths import Field, are_unix_times, counts_up
 from simnet.inputs.table import Table, cell_at
@@ -90,6 +90,8 @@ def round_field(
             f"{table.path} has rounds in {some(rounds)}; to read it as the schedule, keep one "
             "such column and give --schedule nothing else"
         )
+    if unsure := [field for field in spare if may_be_rounds(field, hints)]:
+        table.warnings.append(f"if {unsure[0]} holds the rounds, rename that column to 'round'.")
     times = [f for f in spare if _holds_times(table, columns, f, hints)]
     if times and hints.in_schedule == "alone":
         raise InputError(
@@ -102,6 +104,11 @@ def round_field(
             f"To follow those times, {HOW_TO_WRITE_ROUNDS}."
         )
     return None
+
+
+def may_be_rounds(field: Field, hints: Hints) -> bool:
+    """Whether a column of a whole schedule is perhaps its rounds, under an unusual name."""
+    return hints.in_schedule == "alone" and may_name_round(field.name or "")
 
 
 def unused_in_schedule(ignored: Sequence[Field]) -> list[str]:

@@ -1,4 +1,4 @@
-"""Files that list their nodes before their links, as Inet, BRITE and yEd's TGF do."""
+"""Files that list their nodes apart from their links, as Inet, BRITE and yEd's TGF do."""
 
 import re
 from collections.abc import Mapping
@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simnet.errors import InputError, counted
-from simnet.inputs.names import names_node
-from simnet.inputs.table import text_table
+from simnet.inputs.names import name_key, names_node
+from simnet.inputs.table import Table, text_table
 
 # A line such as "Nodes: ( 10 )", "[links]" or "# edges".
 _HEADING = r"(?im)^[ \t#%/*\[]*+(?:{})[] \t:(]*+(\d{{0,9}})[ \t):,;]*$"
@@ -29,23 +29,28 @@ class Sections(NamedTuple):
     link_count: int | None
     #: The hints that the format itself settles for the links, whatever the user gave.
     hints: Mapping[str, Any]
+    has_nodes_first: bool = True
 
 
 def sections_of(text: str, path: Path, separator: str | None) -> Sections | None:
     """The two sections, if headings or a line of counts mark them, and else None."""
     if path.suffix.lower() == ".tgf" and (second := _TGF_LINKS.search(text)):
-        return _headed_sections(text, path, separator, 0, second)
+        return _headed_sections(text, path, separator, text[: second.start()], second)
     if (first := _NODES.search(text, 0, 20_000)) and (second := _LINKS.search(text, first.end())):
-        return _headed_sections(text, path, separator, first.end(), second)
+        return _headed_sections(text, path, separator, text[first.end() : second.start()], second)
+    if (first := _LINKS.search(text, 0, 20_000)) and (second := _NODES.search(text, first.end())):
+        links, nodes = text[: second.start()], text[second.end() :]
+        if sections := _headed_sections(links, path, separator, nodes, first):
+            return sections._replace(has_nodes_first=False)
     if counts := _COUNTS.match(text):
         return _counted_sections(text, path, separator, int(counts[1]), int(counts[2]))
     return None
 
 
 def _headed_sections(
-    text: str, path: Path, separator: str | None, start: int, heading: re.Match[str]
+    text: str, path: Path, separator: str | None, node_text: str, heading: re.Match[str]
 ) -> Sections | None:
-    """The nodes lie between `start` and the links' `heading`. Mere remarks give None."""
+    """The links are all of `text` after their `heading`. Mere remarks give None."""
     links = text[heading.end() :]
     hints: dict[str, Any] = {}
     if _BRITE_LINK.match(links):
@@ -53,7 +58,7 @@ def _headed_sections(
         links = re.sub(r"(?m)[ \t]D[ \t]*$", " directed", links)
         links, hints = _BRITE_COLUMNS + links, {"separator": " ", "header": None}
         separator = " "
-    rows = text_table(text[start : heading.start()], path, [], separator).rows()
+    rows = text_table(node_text, path, [], separator).rows()
     nodes = [cells[0] for _, cells in rows]
     has_links = any(text_table(links, path, [], separator).rows())
     if len(nodes) < 2 or len(set(nodes)) < len(nodes) or not has_links:
@@ -93,6 +98,20 @@ def _counted_sections(
     refuse_wrong_count(path, "node", node_count, len(nodes))
     links = "\n" * last_line + text.split("\n", last_line)[-1]
     return Sections(nodes, links, link_count, {"header": False})
+
+
+def unread_section_warnings(table: Table, first_line: int) -> list[str]:
+    """A warning if comments divide the rows, and one of them is a heading such as "# sensors"."""
+    if not any(line > first_line for line, _ in table.comments):
+        return []
+    for line, cells in table.comments:
+        heading = name_key("".join(cells))
+        if heading == "vertices" or (heading.endswith("s") and names_node(heading[:-1])):
+            return [
+                f"line {line} of {table.path.name} may head a list of nodes, but every row was "
+                "read as a link. If it does, delete that list."
+            ]
+    return []
 
 
 def refuse_wrong_count(path: Path, noun: str, declared: int | None, found: int) -> None:

@@ -267,14 +267,19 @@ def kept_zeros(field: Field, measure: Measure, form: Form) -> list[str]:
     ]
 
 
-def kept_marks(field: Field, measure: Measure) -> list[str]:
-    """A warning if a field that is not the strength has −1 among positive numbers."""
+def kept_marks(field: Field, measure: Measure, strength: Field | None) -> list[str]:
+    """A warning if a field that is not the `strength` has −1 among amounts, or levels in dBm."""
     is_marked = measure.numbers == -1
-    if is_marked.all() or not is_marked.any() or not (measure.numbers[~is_marked] > 0).all():
+    others = measure.numbers[~is_marked]
+    known = others[~np.isnan(others)]
+    if not (is_marked.any() and len(known)) or not (known.min() >= 0 or known.max() < -10):
         return []
+    remedy = "delete each such row"
+    if strength is None and field.is_candidate and (others > 0).all():
+        remedy = f"pass --strength {shlex.quote(field.option)} --min-strength 0"
     return [
         f"{field} is -1 in {counted(int(is_marked.sum()), 'row')}, which were kept as links. If "
-        f"that means no link, pass --strength {shlex.quote(field.option)} --min-strength 0."
+        f"that means no link, {remedy}."
     ]
 
 

@@ -1,6 +1,7 @@
 """Reads a value table, which has a row for each node with its label and its value."""
 
 import re
+import shlex
 from collections.abc import Sequence
 from typing import Any
 
@@ -56,7 +57,7 @@ def read_value_table(table: Table, hints: Hints, labels: set[str]) -> dict[str, 
     if is_header:
         header, skipped = above, rows[: start - 1]
     else:
-        header, skipped = _header_in_comments(table, rows[start][0], width, hints), rows[:start]
+        header, skipped = _header_in_comments(table, rows[start:], hints, labels), rows[:start]
     width = len(header) if header else max(width, 2)
     columns = _ValueColumns(table, header, rows[start:], width)
     node_column, value_column = columns.choose(hints, labels)
@@ -64,6 +65,8 @@ def read_value_table(table: Table, hints: Hints, labels: set[str]) -> dict[str, 
     table.how.append(f"nodes in {nodes}, values in {readings}")
     table.how += ignored_phrase([field for field in columns.fields if field != nodes], readings)
     own = [cells for _, cells in rows[start:] if unguarded(cell_at(cells, node_column)) in labels]
+    if not own:
+        _refuse_wrong_cut(table, rows[start], node_column, labels)
     if unit := _common_unit([cell_at(cells, value_column) for cells in own]):
         table.how.append(f"all in {unit}")
     table.report_skipped(skipped)
@@ -136,11 +139,26 @@ def _usable_number(text: str) -> float | None:
     return None
 
 
-def _header_in_comments(table: Table, end: int, width: int, hints: Hints) -> list[str] | None:
-    """A comment above line `end` that names the columns, as NumPy writes a header.
+def _refuse_wrong_cut(table: Table, row: Row, column: int, labels: set[str]) -> None:
+    """Refuse a row such as "1 5,5" that was cut at its comma, if 1 is a node."""
+    line, cells = row
+    label = cell_at(cells, column)
+    if table.separator == "," and label.partition(" ")[0] in labels:
+        raise table.error(
+            line,
+            f"it was cut at its commas, and {shortened(label)!r} is no node; pass --separator "
+            "space if spaces separate the columns, or else correct the labels",
+        )
 
-    It has a cell for each column. It names the nodes first, or a column that the user asked for.
+
+def _header_in_comments(
+    table: Table, data: list[Row], hints: Hints, labels: set[str]
+) -> list[str] | None:
+    """A comment above the `data` that names the columns, as NumPy writes a header.
+
+    It has a cell for each column. It names the nodes, or a column that the user asked for.
     """
+    end, width = data[0][0], usual_width(data)
     asked = {name_key(str(name)) for name in (hints.value_column, hints.node_column) if name}
     fitting = []
     for line, cells in reversed(table.comments):
@@ -150,7 +168,8 @@ def _header_in_comments(table: Table, end: int, width: int, hints: Hints) -> lis
         if line > end or len(names) != width or any(number(name) is not None for name in names):
             continue
         is_asked_for = not asked.isdisjoint(map(name_key, names))
-        if is_asked_for or (names_node(names[0]) and all(map(str.isdecimal, asked))):
+        is_header = is_asked_for or (names_node(names[0]) and all(map(str.isdecimal, asked)))
+        if is_header or (not asked and _names_later_nodes(table, names, data, labels)):
             fitting.append((names, (line, cells)))
     if not fitting:
         return None
@@ -158,6 +177,23 @@ def _header_in_comments(table: Table, end: int, width: int, hints: Hints) -> lis
     names, comment = max(fitting, key=lambda found: names_node(found[0][0]))
     table.comments.remove(comment)
     return names
+
+
+def _names_later_nodes(table: Table, names: list[str], data: list[Row], labels: set[str]) -> bool:
+    """Whether a comment is a header such as "value node". Warns if it may be a remark instead."""
+    column = next((c for c, name in enumerate(names) if names_node(name)), 0)
+    in_first, in_named = (
+        len(labels.intersection(cell_at(cells, c) for _, cells in data)) for c in (0, column)
+    )
+    if not column or in_named < max(1, in_first):
+        return False
+    if not in_first or name_key(names[0]) in VALUES:
+        return True
+    table.warnings.append(
+        f"{' '.join(names)!r} in {table.path.name} was skipped as a remark. If it is the header, "
+        f"pass --node-column {shlex.quote(names[column])}."
+    )
+    return False
 
 
 def unusable_value(label: str, given: object) -> str:

@@ -259,3 +259,71 @@ def test_json_values_may_be_vectors(form):
 def test_a_faulty_vector_is_refused(second, words):
     with pytest.raises(simnet.InputError, match=words):
         values_of(f'{{"a": [1, 2], "b": {second}, "c": [5, 6]}}', "v.json")
+
+
+NUMBERED = [("1", "2"), ("2", "3"), ("3", "1")]
+
+
+@pytest.mark.parametrize("content", ["# value node\n3 1\n1 2\n2 3\n", "#value,node\n3,1\n1,2\n2,3"])
+def test_a_commented_header_may_name_the_value_first(content):
+    assert values_of(content, graph=NUMBERED) == {"1": 3, "2": 1, "3": 2}
+
+
+def test_a_comment_that_may_be_a_header_is_told():
+    settings = {"graph": NUMBERED, "protocol": "running-sum", "rounds": 0}
+    path = write("v.txt", "# temp node\n3 1\n1 2\n2 3\n")
+    assert "--node-column node" in warnings_of(simnet.run(values=path, **settings))
+    assert simnet.run(values=path, node_column="node", **settings).values["1"] == 3
+
+
+def test_a_remark_that_ends_in_node_is_no_header():
+    assert values_of("# value node\na 7\nb 8\nc 9\n") == {"a": 7, "b": 8, "c": 9}
+    assert values_of("# per node\n1 2\n2 3\n3 1\n", graph=NUMBERED) == {"1": 2, "2": 3, "3": 1}
+
+
+def test_values_cut_at_decimal_commas_are_met_with_the_separator():
+    content = "node temp\n1 5,5\n2 6,5\n3 7,25\n"
+    with pytest.raises(simnet.InputError, match=r"separator.{1,2}space"):
+        values_of(content, graph=NUMBERED)
+    assert values_of(content, graph=NUMBERED, separator="space") == {"1": 5.5, "2": 6.5, "3": 7.25}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "# edges\n1 2\n2 3\n3 1\n# nodes\n1 3\n2 1\n3 2\n",
+        "Links:\n1 2 1\n2 3 1\n3 1 1\nNodes:\n1 3 4\n2 1 5\n3 2 6\n",
+    ],
+)
+def test_nodes_after_the_links_are_no_links(content):
+    assert links_of(content) == set(NUMBERED)
+
+
+def test_unknown_headings_are_refused_and_as_comments_are_told():
+    content = "Sensors:\n1 3 4\n2 1 5\n3 2 6\nConnections:\n1 2 1\n2 3 1\n3 1 1\n"
+    with pytest.raises(simnet.InputError, match=r"delete that list and the headings[^#]*$"):
+        run_on(content)
+    assert "may head a list of nodes" in warnings_of(run_on(re.sub("([SC])", r"# \1", content)))
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [("delay", "6 7 8"), ("hops", "0 1 2"), ("rssi", "-60 -70 -80"), ("pdr,snr", "1,6 1,7 1,8")],
+)
+def test_minus_one_in_an_ignored_column_is_told(name, cells):
+    first, second, third = cells.split()
+    mark = re.sub(r"[^,]+$", "-1", first)
+    result = run_on(f"from,to,{name}\na,b,{first}\nb,c,{second}\nc,a,{third}\na,c,{mark}\n")
+    assert set(result.weights) == RING | {("a", "c")}
+    assert "no link, delete each such row" in warnings_of(result)
+
+
+def test_a_matrix_of_zeros_and_minus_ones_is_told():
+    result = run_on("-1 0 -1 -1\n-1 -1 0 -1\n-1 -1 -1 0\n0 -1 -1 -1\n")
+    assert len(result.weights) == 8
+    assert "write 1 for each link and 0 for the rest" in warnings_of(result)
+
+
+def test_a_doubtful_matrix_is_told_with_its_whole_size():
+    with pytest.raises(simnet.InputError, match="3×3 table"):
+        run_on("0 1 -1\n-1 0 1\n1 -1 0\n")

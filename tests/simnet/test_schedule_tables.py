@@ -182,3 +182,15 @@ def test_a_sweep_of_it_equals_one_of_the_list_and_its_trials_replay():
     Path("s.csv").unlink()
     simnet.run("s/setting-0/scenario.toml", trial=1, engine="simpy", log=True, out="r")
     assert sent_in("r", 10) == TURNS * 2
+
+
+def test_a_commented_header_names_the_rounds_once_the_ends_are_given():
+    run_on("# step i j\n0 a b\n1 b c\n1 b a\n3 c a\n", columns="2,3")
+    assert sent_in("r", 4) == TURNS[:4]
+
+
+@pytest.mark.parametrize("name", ["frame", "snapshot", "cycle"])
+def test_rounds_under_another_name_are_to_be_renamed(name):
+    warnings = warnings_of(run_on(f"{name},from,to\n0,a,b\n1,b,c\n2,c,a\n"))
+    assert warnings.startswith(f"Warning: if '{name}' holds the rounds, rename")
+    assert "--strength" not in warnings
