@@ -47,7 +47,8 @@ def _sum(values: Any) -> float:
 def _mean(values: Any) -> float:
     if len(values) > _LONGEST_SUM:
         raise ArithmeticError
-    return (_short_sum(values) if len(values) <= 128 else _long_sum(values)) / len(values)
+    total = _short_sum(values) if len(values) <= 128 else _long_sum(values)
+    return total / len(values)
 
 
 def _norm(values: Any) -> float:

@@ -19,7 +19,7 @@ from numba.np.arrayobj import extents_may_overlap, get_array_memory_extents
 from simnet.engines.general import array_functions as ours
 from simnet.engines.general.memory import keep_reference_counts
 from simnet.engines.general.number_rules import LARGEST_WHOLE, REAL, WHOLE, NumberLower
-from simnet.engines.general.safe_list import plain, spelled
+from simnet.engines.general.safe_list import items_of, plain, spelled
 from simnet.engines.general.steps import CONSTANT, PICK, Step
 from simnet.engines.general.views import Origin, View, is_constant
 
@@ -125,9 +125,11 @@ class ArrayLower(NumberLower):
         """
         builder, arrays = self.builder, []
         for kind, value in typed:
-            is_tuple = isinstance(kind, types.BaseTuple) and step.name != "getitem"
-            parts = zip(kind, cgutils.unpack_tuple(builder, value), strict=True) if is_tuple else ()
-            arrays += [p for p in parts or [(kind, value)] if isinstance(p[0], types.Array)]
+            if isinstance(kind, types.Array):
+                arrays.append((kind, value))
+            elif isinstance(kind, types.BaseTuple) and step.name != "getitem":
+                parts = zip(items_of(kind), cgutils.unpack_tuple(builder, value), strict=True)
+                arrays += [part for part in parts if isinstance(part[0], types.Array)]
         flags = [self._is(Origin.NUMBER, *array) for array in arrays]
         if step.name in ("+", "-", "*") and step.signature in ("F1f", "fF1"):
             return flags[0]
@@ -140,12 +142,13 @@ class ArrayLower(NumberLower):
 
     def _check_indexing(self, step: Step, typed: list[tuple[Any, Any]]) -> None:
         """Guards what Numba does not check: an array as an index, and the size of an item."""
-        if isinstance(typed[1][0], types.Array):
+        is_by_array = isinstance(typed[1][0], types.Array)
+        if is_by_array:
             self.require(self._run(ours.can_index, types.boolean, *typed[:2]))
         if step.name == "getitem":
             return
-        for other in typed[1:] if isinstance(typed[1][0], types.Array) else ():
-            if isinstance(other[0], types.Array):
+        for other in typed[1:]:
+            if is_by_array and isinstance(other[0], types.Array):
                 is_apart = self.builder.not_(self._overlap(typed[0], other))
                 self.require(is_apart, "an array is indexed or filled by itself; use a copy")
         item = typed[0][0].dtype
@@ -197,8 +200,10 @@ class ArrayLower(NumberLower):
             self._require_within(gives.dtype.minval, gives.dtype.maxval, typed[0])
         elif name in ("np.median", "np.sort", "ndarray.sort"):
             self.require(self._run(ours.has_no_nan, types.boolean, typed[0]))
-        function = ours.REPLACEMENTS.get((name, step.signature[-2:] if len(typed) == 1 else ""))
-        return function and (gives, self._run(function, gives, typed[0]))
+        function = ours.REPLACEMENTS.get((name, step.signature[-2:]))
+        if function is None or len(typed) != 1:
+            return None
+        return gives, self._run(function, gives, typed[0])
 
     def _in_place(
         self, step: Step, gives: Any, target: tuple[Any, Any], other: tuple[Any, Any]

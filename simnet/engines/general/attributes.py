@@ -46,7 +46,9 @@ class Leaf(NamedTuple):
     @property
     def cells(self) -> int:
         """An array's cells hold Numba's description of it, but not its numbers."""
-        return SHAPE_ROW + 2 * self.ndim if self.ndim else len(self.kinds)
+        if self.ndim:
+            return SHAPE_ROW + 2 * self.ndim
+        return len(self.kinds)
 
 
 class Fixed(NamedTuple):
@@ -66,11 +68,13 @@ def member(holder: Any, name: str) -> Any:
 
 def kind_of(types: Iterable[type]) -> str | None:
     """The narrowest kind of number that holds all of these."""
-    ranks = [
-        next((rank for rank, (_, own) in enumerate(_KINDS) if issubclass(each, own)), None)
-        for each in types
-    ]
-    return None if None in ranks else _KINDS[max(filter(None, ranks), default=0)][0]
+    widest = 0
+    for each in types:
+        ranks = [rank for rank, (_, own) in enumerate(_KINDS) if issubclass(each, own)]
+        if not ranks:
+            return None
+        widest = max(widest, ranks[0])
+    return _KINDS[widest][0]
 
 
 class Attributes:
@@ -111,16 +115,18 @@ class Attributes:
         types, first = set(map(type, column)), column[0]
         if leaf := _leaf_for(column, types):
             self.shapes[place], self.columns[place] = leaf, column
-            parts = (
-                [{*map(type, part)} for part in zip(*column, strict=True)]
-                if leaf.is_tuple
-                else [types]
-            )
-            self.types[place] = () if leaf.ndim else tuple(map(frozenset, parts))
+            if leaf.ndim:
+                self.types[place] = ()
+            elif leaf.is_tuple:
+                parts = zip(*column, strict=True)
+                self.types[place] = tuple(frozenset(map(type, part)) for part in parts)
+            else:
+                self.types[place] = (frozenset(types),)
         elif len(types) > 1 or len(place) > _DEEPEST:
             return
         elif first is None or isinstance(first, str):
-            self.shapes |= {place: Fixed(first)} if len(set(column)) == 1 else {}
+            if len(set(column)) == 1:
+                self.shapes[place] = Fixed(first)
         elif isinstance(first, Stream):
             self.shapes[place] = CompiledStream
             keys = np.fromiter(map(key_behind, column), np.uint64).view(np.int64)
@@ -134,15 +140,22 @@ class Attributes:
             first, np.generic | np.ndarray
         ):
             methods = {name for name in (*self._names, *METHODS) if function_of(type(first), name)}
-            fixed = methods.union(_DECLARATIONS if place == ("self",) else ())
-            for each in column if hasattr(first, "__dict__") else ():
-                if not fixed.isdisjoint(vars(each)):
-                    name = ".".join((*place, min(fixed.intersection(vars(each)))))
-                    self.objection = (
-                        f"start replaces {name} on the node; define it in the class alone"
-                    )
+            if hasattr(first, "__dict__"):
+                self._object_to_replacements(place, column, methods)
             names = [n for n in self._names if n not in (*methods, "in_links", "out_links")]
             self._add_members(place, column, names, attrgetter)
+
+    def _object_to_replacements(
+        self, place: Place, column: Sequence[Any], methods: set[str]
+    ) -> None:
+        """Compiled code takes methods and declarations from the class, and not from an object."""
+        fixed = set(methods)
+        if place == ("self",):
+            fixed.update(_DECLARATIONS)
+        for each in column:
+            if not fixed.isdisjoint(vars(each)):
+                name = ".".join((*place, min(fixed.intersection(vars(each)))))
+                self.objection = f"start replaces {name} on the node; define it in the class alone"
 
     def _add_members(
         self, place: Place, column: Sequence[Any], names: list[str], getter: Any
@@ -158,7 +171,8 @@ def _leaf_for(column: Sequence[Any], types: set[type]) -> Leaf | None:
         return Leaf(kind)
     if types == {tuple} and len(set(map(len, column))) == 1:
         kinds = [kind_of(set(map(type, part))) for part in zip(*column, strict=True)]
-        return Leaf("".join(filter(None, kinds)), True) if kinds and all(kinds) else None
+        if kinds and all(kinds):
+            return Leaf("".join(filter(None, kinds)), is_tuple=True)
     if types == {np.ndarray}:
         (dtype, ndim), *others = {(array.dtype, array.ndim) for array in column}
         if ndim and not others and dtype.kind in "biuf" and dtype != np.float16 and dtype.isnative:

@@ -50,8 +50,15 @@ def _may_be_narrower(column: list[Any], *, in_one_array: bool) -> bool:
     if in_one_array and isinstance(column[0], bool):
         return False
     numbers = [x for each in column for x in np.ravel(np.array(each, object))]
-    could_be = (x.is_integer() if isinstance(x, float) else x in (0, 1) for x in numbers)
-    return all(could_be) if in_one_array else any(could_be)
+    if in_one_array:
+        return all(map(_fits_a_narrower_type, numbers))
+    return any(map(_fits_a_narrower_type, numbers))
+
+
+def _fits_a_narrower_type(number: Any) -> bool:
+    if isinstance(number, float):
+        return number.is_integer()
+    return number in (0, 1)
 
 
 def _transmissions(status: Cells) -> int:
@@ -98,11 +105,8 @@ class GeneralCohort(Cohort):
         self._run_rounds = from_python(loop.run_rounds)
         self._time, self._mishaps = 0.0, dict.fromkeys(MISHAPS, 0)
         self.has_estimates = self.has(ESTIMATE)
-        for t, each in enumerate(setups if setup.metrics else ()):
-            # The proxy spares a cycle, so the arrays are freed as soon as the cohort is dropped.
-            state = partial(GeneralCohort._state, weakref.proxy(self), t)
-            sent = partial(_transmissions, self.status[:, t])
-            self.meterings.append(Metering(each, state, sent, is_kept_round))
+        if setup.metrics:
+            self.meterings += map(self._metering, range(len(setups)))
         #: The operations that may round otherwise than Python, with their lines, or "".
         self.rounding = self._program.rounding
         if self.rounding:
@@ -111,6 +115,12 @@ class GeneralCohort(Cohort):
                 f"{self.rounding}. So a replay may differ: in the last digits, or by more if the "
                 "protocol magnifies small changes. --engine simpy gives Python's own bits."
             )
+
+    def _metering(self, trial: int) -> Metering:
+        # The proxy spares a cycle, so the arrays are freed as soon as the cohort is dropped.
+        state = partial(GeneralCohort._state, weakref.proxy(self), trial)
+        sent = partial(_transmissions, self.status[:, trial])
+        return Metering(self.setups[trial], state, sent, is_kept_round)
 
     def cause(self, trial: int) -> str | None:
         """The line at which this trial was given up, and why, if a guard has said so."""
@@ -126,8 +136,8 @@ class GeneralCohort(Cohort):
             if is_set and (not leaf or leaf.is_tuple or leaf.ndim > bool(is_vector)):
                 what = "a number or a NumPy vector" if place == ESTIMATE else "a number"
                 raise GivenUpError(f"self.{place[1]} is not {what} in every node; make it one")
-        is_declared, leaf = "weight" in self.starter.protocol.link_state, leaves.get(WEIGHT)
-        if any(map(has_own_weights, nodes)) or leaf != (Leaf("f") if is_declared else None):
+        declared = Leaf("f") if "weight" in self.starter.protocol.link_state else None
+        if any(map(has_own_weights, nodes)) or leaves.get(WEIGHT) != declared:
             raise GivenUpError(
                 'weights are measured only as numbers in link_state; declare {"weight": 1.0} there'
             )
@@ -150,7 +160,9 @@ class GeneralCohort(Cohort):
             if isinstance(value, np.ndarray):
                 assert value.flags.c_contiguous
                 self._arrays[name], value = value, value.ctypes.data
-            self._table[name] = address_of(value) if callable(value) else value
+            elif callable(value):
+                value = address_of(value)
+            self._table[name] = value
 
     def _blocks(self) -> dict[str, Any]:
         """The table's entries for where the state and the frames lie."""
@@ -265,27 +277,33 @@ class GeneralCohort(Cohort):
 
     def ending(self) -> dict[str, Any]:
         network = self.setup.network
-        estimates, beliefs, weights = (
-            np.array(self.storage.column(place, 0), np.float64) if self.has(place) else None
-            for place in (ESTIMATE, BALANCE, WEIGHT)
-        )
-        balances = None if weights is None else true_balances(network, weights[None])[0]
+        beliefs, weights, balances = self._reals_at(BALANCE), self._reals_at(WEIGHT), None
+        if weights is not None:
+            balances = true_balances(network, weights[None])[0]
+            weights = weights[network.by_source]
         return {
             "time": self._time,
             "frames": int(self.status[FRAMES_SENT, 0]),
-            "estimates": estimates,
+            "estimates": self._reals_at(ESTIMATE),
             "balances": balances if beliefs is None else beliefs,
             "true_balances": balances,
-            "weights": None if weights is None else weights[network.by_source],
+            "weights": weights,
             "mishaps": self._mishaps,
         }
+
+    def _reals_at(self, place: tuple[str, ...]) -> Floats | None:
+        """Each node's or link's value in the first trial, if the protocol has this leaf."""
+        if not self.has(place):
+            return None
+        return np.array(self.storage.column(place, 0), np.float64)
 
     def _state(self, trial: int, name: str) -> Any:
         """Each node's attribute, for a metric. An error sends the trial to SimPy."""
         is_leaf, program = self.has(("self", name)), self._program
         if not self.round:
             return attribute_of(self._nodes[trial], name)
-        for place in program.retyped & ({("self", name)} if is_leaf else program.leaves.keys()):
+        may_be_read = {("self", name)} if is_leaf else program.leaves.keys()
+        for place in program.retyped & may_be_read:
             if _may_be_narrower(self.storage.column(place, trial), in_one_array=is_leaf):
                 self._causes[trial] = (
                     f"a metric may read {'.'.join(place)}, whose type changes; keep it to one type"
@@ -298,8 +316,9 @@ class GeneralCohort(Cohort):
         for node in self._nodes[trial]:
             for link in node.in_links.values():
                 vars(link).pop("sent_round", None)
-            for link in node.out_links.values() if self.starter.plan.links_change else ():
-                vars(link).pop("index", None)
-            if self.starter.plan.links_change and hasattr(node.node, "out_neighbours"):
-                object.__delattr__(node.node, "out_neighbours")
+            if self.starter.plan.links_change:
+                for link in node.out_links.values():
+                    vars(link).pop("index", None)
+                if hasattr(node.node, "out_neighbours"):
+                    object.__delattr__(node.node, "out_neighbours")
         return attribute_of(self._nodes[trial], name)

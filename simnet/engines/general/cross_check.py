@@ -31,8 +31,10 @@ def compile_and_check(setup: Setup, *, is_swept: bool) -> list[str]:
     """Returns any notes for the user. Raises `GivenUpError` if the protocol should run in SimPy."""
     numbers = sum(field.size or 1 for field in fields_of(setup.layout))
     frames = (1 + setup.network.link_count) * (1 + numbers // 4)  # a long one counts as several
-    rounds = max(_FEWEST_ROUNDS, min(_MOST_ROUNDS, _FRAMES // frames))
-    rounds = 0 if setup.protocol_name in BUILT_IN else min(rounds, setup.scenario.rounds)
+    affordable = max(_FEWEST_ROUNDS, min(_MOST_ROUNDS, _FRAMES // frames))
+    rounds = min(affordable, setup.scenario.rounds)
+    if setup.protocol_name in BUILT_IN:
+        rounds = 0
     slow = SimpyEngine(setup, lambda _: False)  # any error in `start` is raised here
     try:
         starter = Starter(setup)
@@ -48,8 +50,10 @@ def compile_and_check(setup: Setup, *, is_swept: bool) -> list[str]:
     some = [k for k in range(rounds + 1) if k.bit_count() == 1 or k == rounds]
     if found := _first_difference(fast, slow, some):
         again = GeneralCohort(fast.starter, [setup]), SimpyEngine(setup, lambda _: False)
-        cause = f"; it rounds otherwise at {fast.rounding}" if fast.rounding else ""
-        raise GivenUpError((_first_difference(*again, range(rounds + 1)) or found) + cause)
+        reason = _first_difference(*again, range(rounds + 1)) or found
+        if fast.rounding:
+            reason += f"; it rounds otherwise at {fast.rounding}"
+        raise GivenUpError(reason)
     return fast.notes + notes_on_views(slow.nodes.values())
 
 
@@ -72,29 +76,34 @@ def _first_difference(fast: GeneralCohort, slow: SimpyEngine, rounds: Iterable[i
 
 def _difference(fast: GeneralCohort, slow: SimpyEngine) -> str | None:
     """The first leaf at which the two engines differ now, in words."""
-    network = fast.starter.setup.network
     if (sent := fast.status[FRAMES_SENT, 0]) != slow.meter.frames:
         return f"{slow.meter.frames:,} frames have been sent in Python, and {sent:,} compiled"
     nodes: list[Any] = list(slow.nodes.values())
     leaves = [
         (p, holders, fast.storage.column(p, 0)) for p, holders in fast.storage.changeable(nodes)
     ]
-    slack = fast.rounding and _TOLERANCE * max((_size(own) for *_, own in leaves), default=0)
+    slack = 0.0
+    if fast.rounding:
+        slack = _TOLERANCE * max((_size(own) for *_, own in leaves), default=0)
     for place, holders, column in leaves:
         for i, (holder, ours) in enumerate(zip(holders, column, strict=True)):
-            if not _is_same(theirs := member(holder, place[-1]), ours, slack or 0):
-                links = fast.starter.plan.links if place[0] == "link" else network.links
-                who = (
-                    f"node {network.labels[i]}"
-                    if place[0] == "self"
-                    else "link {} → {}".format(*links[i])
-                )
-                values = (
-                    shortened(repr(np.asarray(each).tolist()), 200) for each in (theirs, ours)
-                )
-                has = f"{who} has {'.'.join(place[1:])} = {next(values)}"
-                return f"{has} in Python, and {next(values)} compiled"
+            if not _is_same(theirs := member(holder, place[-1]), ours, slack):
+                who, name = _owner(fast.starter, place[0], i), ".".join(place[1:])
+                return f"{who} has {name} = {_shown(theirs)} in Python, and {_shown(ours)} compiled"
     return None
+
+
+def _owner(starter: Starter, root: str, i: int) -> str:
+    """The node or link that has place i in a column, in words."""
+    network = starter.setup.network
+    if root == "self":
+        return f"node {network.labels[i]}"
+    links = starter.plan.links if root == "link" else network.links
+    return "link {} → {}".format(*links[i])
+
+
+def _shown(value: Any) -> str:
+    return shortened(repr(np.asarray(value).tolist()), 200)
 
 
 def _size(column: list[Any]) -> float:

@@ -182,6 +182,7 @@ def lose(keys: StreamKeys, limits: Cells, first: int, fates: Fates) -> None:
     for step in range(len(fates)):
         row = fates[step]
         for i in range(len(keys)):
+            # With no branch, the loop runs in vector instructions.
             row[i] |= LOST * (_bits(keys[i], first + step) < limits[i])
 
 
@@ -200,10 +201,12 @@ def flip(keys: StreamKeys, chances: Floats, bits: Cells, first: int, damage: Cel
     `bits` has each bit's row and mask. `damage` is by round, link, row and trial.
     """
     for link in range(len(keys)):
+        if not chances[link]:
+            continue
         log_intact = math.log1p(-chances[link])
         # No draw above this flips a bit, which spares most frames the logarithm.
         harmless = -1.001 * math.expm1(log_intact * len(bits))
-        for step in range(len(damage) if chances[link] else 0):
+        for step in range(len(damage)):
             for t in range(keys.shape[1]):
                 first_draw = _uniform(keys[link, t], first + step)
                 if first_draw > harmless:

@@ -151,12 +151,12 @@ class VectorLower(ArrayLower):
 
     def _term(self, step: Step, typed: list[tuple[Any, Any]]) -> _Term:
         """The step as a term, with any terms that have waited for it."""
-        parts = [
-            self._waiting.pop(value.key)
-            if value.key in self._waiting
-            else self._operand(_Vector(*each, self._fixed(value)))
-            for value, each in zip(step.operands, typed, strict=True)
-        ]
+        parts = []
+        for value, each in zip(step.operands, typed, strict=True):
+            if value.key in self._waiting:
+                parts.append(self._waiting.pop(value.key))
+            else:
+                parts.append(self._operand(_Vector(*each, self._fixed(value))))
         dtype = plain(step.result.kind).dtype
 
         def item(read: Any) -> tuple[Any, Any]:
@@ -226,10 +226,11 @@ class VectorLower(ArrayLower):
                 "the lengths of two vectors differ",
             )
             is_plain = builder.and_(is_plain, is_whole)
-        for vector in term.vectors[1:] if is_in_place else ():
-            if not (vector.fixed and term.vectors[0].fixed):  # two such are the same, or apart
-                overlaps = self._overlap((kind, target), vector[:2])
-                is_plain = builder.and_(is_plain, builder.not_(overlaps))
+        if is_in_place:
+            for vector in term.vectors[1:]:
+                if not (vector.fixed and term.vectors[0].fixed):  # two such are the same, or apart
+                    overlaps = self._overlap((kind, target), vector[:2])
+                    is_plain = builder.and_(is_plain, builder.not_(overlaps))
         with builder.if_else(is_plain, likely=True) as (plainly, carefully):
             with plainly:
                 self._loop(kind, array, term, repeats=False)

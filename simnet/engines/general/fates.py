@@ -56,9 +56,9 @@ class LinkPlan:
         self.delays = np.minimum(spans, setup.scenario.rounds)
         turns = [set(map(tuple, turn)) for turn in setup.schedule or ()]
         #: By turn and link; None without a schedule.
-        self.is_off = (
-            np.array([[e not in turn for e in self.links] for turn in turns]) if turns else None
-        )
+        self.is_off = None
+        if turns:
+            self.is_off = np.array([[link not in turn for link in self.links] for turn in turns])
         #: Each is its purpose, its streams' names, and the bounds on its draws as two columns.
         self.conditions: list[tuple[Any, ...]] = [
             (purpose, [names[i] for i in order], *np.array(bounds, float)[:, order, None])
@@ -99,8 +99,9 @@ class FateTable:
         )
         rounds = int(self._ahead + plan.delays.max(initial=0))
         self.fates: Fates = np.zeros((rounds, *self._shape), np.int16)
+        damage_rounds = rounds if plan.can_flip else 0
         self.damage: Cells = np.zeros(
-            (rounds * plan.can_flip, len(plan.links), height, len(trials)), np.int64
+            (damage_rounds, len(plan.links), height, len(trials)), np.int64
         )
         #: The first of the rounds that were settled last, and the first that is not yet settled.
         self.first = self.end = 0
@@ -129,7 +130,9 @@ class FateTable:
 
         def make() -> StreamKeys:
             keys = link_keys(self._plan.scenario, self._plan.links, purpose, self._trials)
-            forks = [key_of(key, fork) for key in keys.ravel().tolist()] if fork else keys
+            if not fork:
+                return np.array(keys, np.uint64)
+            forks = [key_of(key, fork) for key in keys.ravel().tolist()]
             return np.array(forks, np.uint64).reshape(keys.shape)
 
         keys: StreamKeys = self._once((purpose, fork), make)
@@ -188,8 +191,10 @@ class FateTable:
         if (plan.delay_choices > 1).any():
             beyond = np.floor(self.uniform("delay") * plan.delay_choices)
             fates[:] = np.minimum(plan.least_delay + beyond, plan.scenario.rounds)
+        elif plan.delays.any():
+            fates[:] = plan.delays[:, :1]
         else:
-            fates[:] = plan.delays[:, :1] if plan.delays.any() else 0
+            fates[:] = 0
         if (deadline := plan.scenario.deadline) is not None:
             np.copyto(fates, LATE, where=self._seconds(self.first, len(fates)) > deadline)
 
@@ -216,4 +221,6 @@ class FateTable:
         mishaps = {
             name: int((sent & kind).sum()) for name, kind in zip(MISHAPS, kinds, strict=True)
         }
-        return (seconds if deadline is None else np.minimum(seconds, deadline)), mishaps
+        if deadline is not None:
+            seconds = np.minimum(seconds, deadline)
+        return seconds, mishaps

@@ -43,7 +43,9 @@ def fix_vectors(
 
 def base_of(array: Any) -> Any:
     """The object that owns an array's memory."""
-    return array if getattr(array, "base", None) is None else base_of(array.base)
+    while getattr(array, "base", None) is not None:
+        array = array.base
+    return array
 
 
 def is_own(array: Any, shared: set[int]) -> bool:
@@ -57,22 +59,25 @@ def _overlapping(attributes: Attributes) -> set[Place]:
     for place in attributes.arrays:
         for array in attributes.columns[place]:
             base = base_of(array)  # arrays on a foreign buffer may overlap, whatever their bases
-            by_base[id(base) if isinstance(base, np.ndarray) else 0].append((place, array))
+            memory = id(base) if isinstance(base, np.ndarray) else 0
+            by_base[memory].append((place, array))
     found: set[Place] = set()
     for group in by_base.values():
         if len(group) > 16:  # too many to try in pairs
             found |= {place for place, _ in group}
             continue
         for i, (place, array) in enumerate(group):
-            for other in (each for each in group[:i] if np.may_share_memory(array, each[1])):
-                found |= {place, other[0]}
+            for other_place, other in group[:i]:
+                if np.may_share_memory(array, other):
+                    found |= {place, other_place}
     return found
 
 
 def packed(column: Sequence[Any], trials: int) -> Any:
     """Copies of the arrays, by trial and then node or link. A stage finds its own side by side."""
     size = column[0].nbytes
-    size += -size % (_CACHE_LINE if size > _CACHE_LINE // 2 else 8)
+    alignment = _CACHE_LINE if size > _CACHE_LINE // 2 else 8
+    size += -size % alignment
     room = aligned_zeros((len(column) // trials, trials, size // 8)).view(column[0].dtype)
     copies = room[:, :, : len(column[0])].transpose(1, 0, 2)
     copies[:] = np.reshape(column, copies.shape)

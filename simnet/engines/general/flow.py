@@ -48,7 +48,8 @@ class Flow:
                     key = step.operands[0].key
                 case _:
                     return None
-        return key if key and isinstance(key[0], str) else None
+        is_place = key and isinstance(key[0], str)
+        return key if is_place else None
 
     def can_wait(self, step: Step) -> bool:
         """Whether the one step that uses this result can as well compute it, in its own loop."""

@@ -58,13 +58,14 @@ class FrameCells:
             with builder.if_then(cgutils.as_bool_bit(builder, optional.valid)):
                 self.pack(kind.type, optional.data, outgoing)
         elif not isinstance(kind, types.NoneType):
+            kinds, values = [kind], [value]
             is_tuple = isinstance(kind, types.BaseTuple)
-            kinds = list(kind) if is_tuple else [kind]
+            if is_tuple:
+                kinds, values = list(kind), cgutils.unpack_tuple(builder, value)
             if not outgoing or len(kinds) != len(self._fields):
                 self._lanes.spoil_unless(NO)
                 return
             builder.store(CELL(1), outgoing[0])
-            values = cgutils.unpack_tuple(builder, value) if is_tuple else [value]
             for (field, row), own, each in zip(self._fields.items(), kinds, values, strict=True):
                 if field.size and isinstance(own, types.Array) and own.ndim == 1:
                     self._pack_array(field, row, own, each)
@@ -116,7 +117,9 @@ class FrameCells:
             whole = builder.sext(whole, CELL)
         else:
             whole = context.cast(builder, value, kind, types.int64)
-        least = max(field.least, 0) if kind == types.uint64 else field.least
+        least = field.least
+        if kind == types.uint64:
+            least = max(least, 0)
         self._lanes.spoil_unless(builder.icmp_signed(">=", whole, CELL(least)))
         self._lanes.spoil_unless(builder.icmp_signed("<=", whole, CELL(min(field.most, 2**63 - 1))))
         return whole

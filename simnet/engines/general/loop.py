@@ -33,8 +33,9 @@ def run_rounds(table: Any, first: int, count: int, _: int) -> int:
     tolerance, finished or been given up.
     """
     trials, is_estimating = table.trials, table.estimate_row >= 0
-    status, errors = cells(table.status, 0), reals(table.latest, is_estimating * trials)
-    for offset in range(count + (count == 0)):
+    judged_by = MSE if is_estimating else IMBALANCE
+    status, errors = cells(table.status, 0), reals(table.latest, judged_by * trials)
+    for offset in range(max(count, 1)):
         k, row = first + offset, 0
         if count:
             call(table.send, (table, k, offset, 0))
@@ -86,10 +87,11 @@ def broadcast(table: Any, k: int, offset: int, _: int) -> int:
         degrees, is_sent = cells(node, table.degree_row * trials), cells(frame, 0)
         for t in range(trials):
             counts[t] += degrees[t] & -is_sent[t]  # the degree if it was sent, else 0
-        for t in range(trials * table.has_metrics):
-            counts[(FRAMES_SHARED - FRAMES_SENT) * trials + t] += (
-                max(degrees[t] - 1, 0) * is_sent[t]
-            )
+        if table.has_metrics:
+            for t in range(trials):
+                counts[(FRAMES_SHARED - FRAMES_SENT) * trials + t] += (
+                    max(degrees[t] - 1, 0) * is_sent[t]
+                )
         if table.sent:
             cells(table.sent, offset * table.outboxes)[i] = is_sent[0]
     return 0
@@ -135,8 +137,9 @@ def count_links(table: Any, k: int, i: int, _: int) -> int:
         places = cells(
             table.out_link_cells, (link * table.out_link_height + table.index_row) * trials
         )
-        for t in range(trials if table.index_row >= 0 else 0):
-            places[t] = degrees[t]
+        if table.index_row >= 0:
+            for t in range(trials):
+                places[t] = degrees[t]
         for t in range(trials):
             degrees[t] += fates[t] != ABSENT
     return 0
@@ -156,8 +159,12 @@ def receive(table: Any, k: int, _: int, __: int) -> int:
             if chooses:
                 call(table.choose_newest, (table, k, link, 0))
             while age >= least:  # before round 0 the rings hold frames that were not sent
-                frame_round = frames_now - age + (frames_now < age) * table.frame_rounds
-                place = (fates_now - age + (fates_now < age) * table.fate_rounds) * links + link
+                frame_round, fate_round = frames_now - age, fates_now - age
+                if frame_round < 0:  # `%` would cost a division for each frame
+                    frame_round += table.frame_rounds
+                if fate_round < 0:
+                    fate_round += table.fate_rounds
+                place = fate_round * links + link
                 outbox = frame_round * table.outboxes + cells(table.outbox_of, link)[0]
                 frame = table.frames + outbox * frame_bytes
                 if table.flip_bits:

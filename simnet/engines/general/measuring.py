@@ -22,11 +22,14 @@ def mse_of_numbers(table: Any, row: int, _: int, __: int) -> int:
         wholes, estimates = cells(first, i * height), reals(first, i * height)
         is_whole = table.estimate_is_whole
         for t in range(trials):
-            error = (wholes[t] if is_whole else estimates[t]) - targets[t]
+            estimate = wholes[t] if is_whole else estimates[t]
+            error = estimate - targets[t]
             mse[t] += error * error
     for t in range(trials):
         mse[t] /= table.nodes
-    for column in range(table.traced_count * (row >= 0)):
+    if row < 0:
+        return 0
+    for column in range(table.traced_count):
         place = cells(table.traced, column)[0] * height
         estimate = cells(first, place)[0] if table.estimate_is_whole else reals(first, place)[0]
         reals(table.traces, row * table.traced_count)[column] = estimate
@@ -53,7 +56,9 @@ def mse_of_vectors(table: Any, row: int, _: int, __: int) -> int:
             call(table.sum, (table, 0, table.coordinates, 0))
             total += reals(table.terms, 0)[0]
         reals(table.latest, MSE * trials)[t] = total / table.nodes
-    for column in range(table.traced_count * (row >= 0)):
+    if row < 0:
+        return 0
+    for column in range(table.traced_count):
         estimate = _coordinate(table, cells(table.traced, column)[0], 0, 0)
         reals(table.traces, row * table.traced_count)[column] = estimate
     return 0
@@ -62,9 +67,10 @@ def mse_of_vectors(table: Any, row: int, _: int, __: int) -> int:
 def imbalance(table: Any, _: int, __: int, ___: int) -> int:
     """The sum over nodes of |in-flow − out-flow|, for each trial."""
     trials, terms = table.trials, reals(table.terms, SPARE_TERMS)
+    sides = 2 * table.nodes if table.links else 0  # each node's in-links, then its out-links
     for t in range(trials):
         weights, total, in_flow = reals(table.link_cells, table.weight_row * trials + t), 0.0, 0.0
-        for side in range(2 * table.nodes if table.links else 0):
+        for side in range(sides):
             is_out = side & 1
             starts = cells(table.out_starts if is_out else table.in_starts, side >> 1)
             for link in range(starts[0], starts[1]):
@@ -74,7 +80,8 @@ def imbalance(table: Any, _: int, __: int, ___: int) -> int:
             if starts[1] > starts[0]:
                 call(table.sum, (table, 1, starts[1] - starts[0] - 1, 0))  # as `reduceat` adds
                 flow = terms[0] + reals(table.terms, 0)[0]
-            total += abs(in_flow - flow) if is_out else 0.0
+            if is_out:
+                total += abs(in_flow - flow)
             in_flow = flow
         reals(table.latest, IMBALANCE * trials)[t] = total
     return 0
@@ -92,7 +99,8 @@ def pairwise_sum(table: Any, first: int, count: int, _: int) -> int:
         return 0
     whole = count // 8 * 8
     for i in range(whole):
-        sums[i & 7] = terms[i] + (sums[i & 7] if i >= 8 else 0.0)
+        so_far = sums[i & 7] if i >= 8 else 0.0
+        sums[i & 7] = terms[i] + so_far
     if whole:
         total = (sums[0] + sums[1] + (sums[2] + sums[3])) + (
             sums[4] + sums[5] + (sums[6] + sums[7])

@@ -107,10 +107,11 @@ class NumberLower(lowering.Lower):
         value: Any = step.operands[place]
         name, held = value.key[1], value.kind
         source = getattr(step.statement, "value", None)
-        callee = source.func if source and getattr(source, "op", None) == "call" else None
-        if place == 0 and callee and isinstance(self.typeof(callee.name), types.BoundFunction):
-            # By the call of `x.sum()` Numba may have dropped `x`. The method still holds it.
-            name, held = callee.name, self.typeof(callee.name).this
+        if place == 0 and source and getattr(source, "op", None) == "call":
+            callee = self.typeof(source.func.name)
+            if isinstance(callee, types.BoundFunction):
+                # By the call of `x.sum()` Numba may have dropped `x`. The method still holds it.
+                name, held = source.func.name, callee.this
         own = self.context.cast(self.builder, self.loadvar(name), held, plain(held))
         return self.context.cast(self.builder, own, plain(held), kind or plain(value.kind))
 
@@ -147,8 +148,9 @@ class NumberLower(lowering.Lower):
         ):
             for value, kind in zip(values, kinds, strict=True):
                 self.require_exact_conversion(value, kind, types.float64)
-        for value in values if name == "range" else ():  # Numba counts its length in 64 bits
-            self.require(builder.icmp_signed(">=", builder.add(value, WHOLE(2**62)), WHOLE(0)))
+        if name == "range":  # Numba counts its length in 64 bits
+            for value in values:
+                self.require(builder.icmp_signed(">=", builder.add(value, WHOLE(2**62)), WHOLE(0)))
         if name in ("/", "//", "%", "divmod"):  # Numba's own test would not give the line
             is_usable = self.context.is_true(builder, kinds[1], values[1])
             self.require(is_usable, "it divides by zero; test the divisor first")
@@ -175,10 +177,11 @@ class NumberLower(lowering.Lower):
     def check_result(self, step: Step) -> None:
         """Writes the guards that need the step's result."""
         may_be_whole = identity_of(step, self.metadata["listing"]) in self.guards.maybe_whole
-        for place, value in enumerate(step.operands if may_be_whole else ()):
-            self.require_exact_conversion(
-                self.operand(step, place), plain(value.kind), types.float64
-            )
+        if may_be_whole:
+            for place, value in enumerate(step.operands):
+                self.require_exact_conversion(
+                    self.operand(step, place), plain(value.kind), types.float64
+                )
         if spelled(step.result.kind) != "f":
             return
         builder, name = self.builder, step.statement.target.name
@@ -187,7 +190,8 @@ class NumberLower(lowering.Lower):
             reals = [self.operand(step, i, types.float64) for i in range(len(step.operands))]
             self._require_finite(result, reals)
             if step.name in ("math.copysign", "math.atan2"):  # a whole zero has no sign
-                for real in reals[step.name == "math.copysign" :]:
+                signed = reals[1:] if step.name == "math.copysign" else reals
+                for real in signed:
                     self.require(builder.fcmp_unordered("!=", real, REAL(0)))
         if may_be_whole:
             is_infinite = builder.not_(self.is_below(result, math.inf))
@@ -220,8 +224,12 @@ class NumberLower(lowering.Lower):
         left, right = (self.operand(step, i, types.int64) for i in (0, count - 1))
         reals = [self.operand(step, i, types.float64) for i in (0, count - 1)]
         if name in ("+", "-"):  # by signs, which vector instructions can test
-            result = (builder.add if name == "+" else builder.sub)(left, right)
-            other = builder.xor(right, result if name == "+" else left)
+            if name == "+":
+                result = builder.add(left, right)
+                other = builder.xor(right, result)
+            else:
+                result = builder.sub(left, right)
+                other = builder.xor(right, left)
             signs = builder.and_(builder.xor(left, result), other)
             self.require(builder.icmp_signed(">=", signs, WHOLE(0)))
         elif name == "*" and (factors := [v.kind for v in step.operands if _is_constant(v.kind)]):

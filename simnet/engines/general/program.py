@@ -21,7 +21,7 @@ from simnet.engines.cohort import GivenUpError
 from simnet.engines.general.attributes import METHODS, Attributes, Leaf, Place, Shape
 from simnet.engines.general.number_rules import FIRST_CAUSE, Guards
 from simnet.engines.general.reachable_code import ReachableCode, function_of
-from simnet.engines.general.stages import SENT_ROUND, Method, build_stages, rows_of
+from simnet.engines.general.stages import SENT_ROUND, TAKE_THE_ROUND, Method, build_stages, rows_of
 from simnet.engines.general.steps import listing_of, steps_from
 from simnet.engines.general.translation import Translator
 from simnet.engines.general.vetting import CHANGES_DTYPE, IS_NARROW, Holding, UnsafeStepError, vet
@@ -37,7 +37,7 @@ _RECORDS = {
     "update": ("self",),
 }
 _PREAMBLE = re.compile(r"Failed in \w+ mode|- Resolution failure|Internal error at|During:|$")
-_programs: dict[Hashable, "Program | GivenUpError"] = {}
+_programs: dict[Hashable, "CompiledProgram | GivenUpError"] = {}
 _lock = threading.Lock()
 
 
@@ -46,7 +46,7 @@ class CompilerError(GivenUpError):
 
 
 @dataclass(frozen=True, eq=False)
-class Program:
+class CompiledProgram:
     """A compiled protocol, and where it keeps each leaf."""
 
     leaves: Mapping[Place, Leaf]
@@ -75,7 +75,7 @@ def methods_of(protocol: type[FastProtocol]) -> list[str]:
 
 def program_for(
     name: str, attributes: Attributes, layout: Layout, reachable: ReachableCode
-) -> Program:
+) -> CompiledProgram:
     """Raises `GivenUpError` unless compiled code is known to give Python's results."""
     if attributes.objection:
         raise GivenUpError(attributes.objection)
@@ -102,12 +102,17 @@ def program_for(
 def _leaf_of(field: Field) -> Leaf:
     if not field.size:
         return Leaf("f" if field.is_real else "i")
-    dtype = "float64" if field.is_real else "uint64" if field.most >= 2**63 else "int64"
-    is_small = dtype == "int64" and not field.is_signed
-    return Leaf(dtype=dtype, ndim=1, length=field.size, bits=field.width * is_small)
+    vector = Leaf(ndim=1, length=field.size)
+    if field.is_real:
+        return vector._replace(dtype="float64")
+    if field.most >= 2**63:
+        return vector._replace(dtype="uint64")
+    if field.is_signed:
+        return vector._replace(dtype="int64")
+    return vector._replace(dtype="int64", bits=field.width)
 
 
-def _compile(attributes: Attributes, fields: list[Field]) -> Program:
+def _compile(attributes: Attributes, fields: list[Field]) -> CompiledProgram:
     """It starts again whenever a leaf turns out to need widening, or a step a guard."""
     frame: dict[Place, Shape] = {("frame", field.name): _leaf_of(field) for field in fields}
     shapes, guards = attributes.shapes | frame | {("frame",): object}, Guards()
@@ -143,7 +148,7 @@ def _compile(attributes: Attributes, fields: list[Field]) -> Program:
     leaves = {place: leaf for place, leaf in leaves.items() if place not in frame}
     rows, heights = rows_of(leaves)
     rounding = (f"`{s.name}` ({_line_of(s.statement.loc)})" for s in findings.rounding)
-    return Program(
+    return CompiledProgram(
         leaves,
         rows,
         heights,
@@ -159,7 +164,9 @@ def _method(name: str, records: Mapping[str, Record]) -> Method:
     """Compiles one of those methods for these records."""
     own = [records[root] for root in _RECORDS[name]]
     function = function_of(own[0].view.owner, name)
-    arguments = [record.view for record in own] + [types.int64] * (name not in ("hear", "tally"))
+    arguments: list[Any] = [record.view for record in own]
+    if name in TAKE_THE_ROUND:
+        arguments.append(types.int64)
     spare = function and function.__code__.co_argcount - len(arguments)
     if not (function and 0 <= (spare or 0) <= len(function.__defaults__ or ())):
         wanted = ", ".join([*_RECORDS[name], "k"][: len(arguments)]).replace("out_", "")
@@ -181,7 +188,8 @@ def _holdings(
     """The classes of the numbers that rounds start from: attributes, fields and k."""
     found: dict[Hashable, set[Holding]] = {}
     for place, leaf in leaves.items():
-        classes = attributes.types.get(place) or [{float if leaf.kinds == "f" else int}]
+        usual = float if leaf.kinds == "f" else int
+        classes = attributes.types.get(place) or [{usual}]
         found[place] = {(k, c) for k, own in zip(leaf.kinds, classes, strict=False) for c in own}
     for method in methods.values():
         found |= {value.key: {("i", int)} for value in listing_of(method.compiled).arguments}
@@ -195,7 +203,9 @@ def _line_of(place: Any) -> str:
 def _at(place: Any, reason: str) -> str:
     """The reason, after the place in the source and what stands there."""
     source = linecache.getline(place.filename, place.line).strip()
-    return f"{_line_of(place)}:{f' `{shortened(source, 100)}`:' if source else ''} {reason}"
+    if not source:
+        return f"{_line_of(place)}: {reason}"
+    return f"{_line_of(place)}: `{shortened(source, 100)}`: {reason}"
 
 
 def _cause(error: Exception, reachable: ReachableCode) -> str:

@@ -25,7 +25,8 @@ def function_of(owner: type, name: str) -> FunctionType | None:
     member = next((vars(base)[name] for base in owner.__mro__ if name in vars(base)), None)
     if isinstance(member, property) and not (owner is Local and name in _DEGREES):
         member = member.fget
-    member = member.__func__ if isinstance(member, staticmethod) else member
+    if isinstance(member, staticmethod):
+        member = member.__func__
     return member if isinstance(member, FunctionType) else None
 
 

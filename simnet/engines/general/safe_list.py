@@ -157,7 +157,9 @@ _LETTERS: list[tuple[Any, str]] = [
 
 def plain(kind: Any) -> Any:
     """The type of a value once it is known not to be None, whatever constant it may be."""
-    return types.unliteral(kind.type if isinstance(kind, types.Optional) else kind)
+    if isinstance(kind, types.Optional):
+        kind = kind.type
+    return types.unliteral(kind)
 
 
 def items_of(kind: Any) -> tuple[Any, ...]:

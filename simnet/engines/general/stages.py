@@ -21,6 +21,8 @@ from simnet.engines.general.views import NUMBERS, SPARE_ITEMS, SPARE_VECTORS, Re
 _FATE = ir.IntType(16)
 _COUNTS = (("self", "node", "in_degree"), ("self", "node", "out_degree"))
 SENT_ROUND = ("link", "sent_round")
+#: The methods whose last argument is k.
+TAKE_THE_ROUND = ("send", "send_to", "update")
 
 
 class _Call(NamedTuple):
@@ -67,6 +69,7 @@ def build_stages(
     methods: Mapping[str, Method], fields: list[Field], rows: Mapping[Place, int]
 ) -> Any:
     """Compiles one function of a stage's place in `METHODS`, and then a `_Call`."""
+    sender = "send_to" if "send_to" in methods else "send"
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
         keep_reference_counts(builder)
@@ -74,7 +77,7 @@ def build_stages(
         for name, method in methods.items():
             with builder.if_then(builder.icmp_signed("==", stage, CELL(METHODS.index(name)))):
                 writer = _Writer(context, builder, _Call(*rest), fields, rows)
-                writer.write(name, method, broadcasts="send_to" not in methods)
+                writer.write(name, method, makes_frames=name == sender)
         return context.get_dummy_value()
 
     run: Any = intrinsic(lambda _, given: (types.void(given), generate))
@@ -101,7 +104,7 @@ class _Writer:
         self._lanes = Lanes(context, builder, call.trials)
         self._frame = FrameCells(self._lanes, call.frame, fields)
 
-    def write(self, name: str, method: Method, *, broadcasts: bool) -> None:
+    def write(self, name: str, method: Method, *, makes_frames: bool) -> None:
         """For each trial: load the leaves, call the method, and store what it may have changed."""
         builder, call = self._builder, self._call
         records = {r: cgutils.alloca_once(builder, r.struct(self._context)) for r in method.records}
@@ -118,7 +121,6 @@ class _Writer:
             )
             given_up = self._lanes.get(call.given_up, 0)
             builder.store(CELL(0), self._lanes.cause)
-            makes_frames = name == ("send" if broadcasts else "send_to")
             outgoing = self._frame.blank() if makes_frames else {}
             if name == "hear":
                 self._frame.load(*list(records.items())[-1])
@@ -159,15 +161,18 @@ class _Writer:
         if place in _COUNTS:
             builder.store(self._lanes.within(30, self._lanes.get(block, first)), pointer)
             return
-        numbers = [
-            self._lanes.get(block, row, REAL)
-            if own == "f"
-            else context.cast(builder, self._lanes.get(block, row), types.int64, NUMBERS[own])
-            for row, own in enumerate(leaf.kinds, first)
-        ]
-        builder.store(
-            context.make_tuple(builder, kind, numbers) if leaf.is_tuple else numbers[0], pointer
-        )
+        numbers = [self._number(block, row, own) for row, own in enumerate(leaf.kinds, first)]
+        if leaf.is_tuple:
+            builder.store(context.make_tuple(builder, kind, numbers), pointer)
+        else:
+            builder.store(numbers[0], pointer)
+
+    def _number(self, block: Any, row: int, kind: str) -> Any:
+        """Reads a cell as a truth value, a whole number or a real."""
+        if kind == "f":
+            return self._lanes.get(block, row, REAL)
+        cell = self._lanes.get(block, row)
+        return self._context.cast(self._builder, cell, types.int64, NUMBERS[kind])
 
     def _is_called(self, name: str) -> Any:
         """Whether this trial calls it. It does not for an absent link, or for a lost frame."""
@@ -193,7 +198,8 @@ class _Writer:
                 lambda place: place == SENT_ROUND,
             )
         arguments = [builder.bitcast(address, cgutils.voidptr_t) for address in records.values()]
-        arguments += [self._lanes.within(52, call.k)] * (name not in ("hear", "tally"))
+        if name in TAKE_THE_ROUND:
+            arguments.append(self._lanes.within(52, call.k))
         arguments += [context.get_dummy_value()] * (len(compiled.signature.args) - len(arguments))
         context.add_linking_libs([compiled.library])
         status, result = context.call_internal_no_propagate(
@@ -223,8 +229,11 @@ class _Writer:
         if leaf.ndim:
             cells = builder.bitcast(pointer, CELL.as_pointer())
             numbers = [builder.load(builder.gep(cells, [CELL(row)])) for row in range(leaf.cells)]
+        elif leaf.is_tuple:
+            numbers = cgutils.unpack_tuple(builder, value)
         else:
-            numbers = cgutils.unpack_tuple(builder, value) if leaf.is_tuple else [value]
+            numbers = [value]
         for row, number in enumerate(numbers, self._rows[place]):
-            cell = builder.zext(number, CELL) if number.type == NO.type else number
-            self._lanes.put(self._block(place), row, cell)
+            if number.type == NO.type:  # a truth value has one bit
+                number = builder.zext(number, CELL)
+            self._lanes.put(self._block(place), row, number)

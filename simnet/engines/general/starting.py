@@ -55,7 +55,9 @@ class Starter:
 
         try:
             # The spare never runs, so only what lies outside the nodes can change it.
-            spare: Any = None if self.reachable else start(next(locals_of(setup, self._neighbours)))
+            spare: Any = None
+            if self.reachable is None:
+                spare = start(next(locals_of(setup, self._neighbours)))
             nodes = [*map(start, locals_of(setup, self._neighbours))]
         except Exception as error:
             raise GivenUpError from error

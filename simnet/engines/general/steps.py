@@ -138,10 +138,11 @@ class Reader:
 
     def _index(self, item: Any) -> Value:
         """Of `a[i]`, or of `a[i] = x`."""
-        index = item.index if isinstance(item.index, ir.Var) else item.index_var
-        return (
-            self._of(index) if isinstance(index, ir.Var) else Value(None, numba.typeof(item.index))
-        )
+        if isinstance(item.index, ir.Var):
+            return self._of(item.index)
+        if isinstance(item.index_var, ir.Var):
+            return self._of(item.index_var)
+        return Value(None, numba.typeof(item.index))
 
     def _steps(self, statement: Any) -> Iterator[Step]:
         """Those of one statement. One that we do not know gives a step that is not listed."""
@@ -157,11 +158,9 @@ class Reader:
                 yield Step(statement, "setitem", [*operands, self._of(statement.value)], nothing)
             case ir.SetAttr() if isinstance(view := self._of(statement.target).kind, View):
                 place = (*view.place, statement.attr)
-                result = (
-                    Value(place, view.record.type_at(place))
-                    if place in view.record.shapes
-                    else nothing
-                )
+                result = nothing
+                if place in view.record.shapes:
+                    result = Value(place, view.record.type_at(place))
                 objection = _objection_to_setting(view, statement.attr)
                 yield Step(
                     statement, CONVERT, [self._of(statement.value)], result, objection=objection
@@ -178,9 +177,9 @@ class Reader:
         elif isinstance(source, ir.Arg):
             argument = self.listing.arguments[source.index]
             if isinstance(argument.kind, types.Omitted):
-                has_array = any(map(str.isupper, spelled(result.kind)))
-                objection = "all calls share a default array; pass it in" if has_array else None
-                yield replace(step, name=CONSTANT, value=argument.kind.value, objection=objection)
+                if any(map(str.isupper, spelled(result.kind))):
+                    step = replace(step, objection="all calls share a default array; pass it in")
+                yield replace(step, name=CONSTANT, value=argument.kind.value)
             else:
                 yield replace(step, operands=[argument])
         elif not isinstance(source, ir.Expr):
@@ -257,7 +256,8 @@ class Reader:
             else:
                 operands, function = [holder, *operands], getattr(np.ndarray, method, None)
                 has_function = hasattr(np, method) and method not in ("sort", "astype")
-                step = replace(step, name=("np." if has_function else "ndarray.") + method)
+                owner = "np" if has_function else "ndarray"
+                step = replace(step, name=f"{owner}.{method}")
         elif isinstance(callee, types.NumberClass):
             function = getattr(np, callee.instance_type.name, None)
         compiled = isinstance(callee, types.Dispatcher) and callee.dispatcher.overloads.get(given)
@@ -268,10 +268,11 @@ class Reader:
         elif isinstance(callee, types.ExceptionClass):  # it is raised, and SimPy takes over
             yield replace(step, name=PICK, result=Value(None, types.none))
         else:
-            name = name_of(function) if step.name == CONVERT else step.name
+            if step.name == CONVERT:  # it is not a method, which has been named above
+                step = replace(step, name=name_of(function))
             function = {as_float: float, as_int: int}.get(function, function)
             operands += named.values()
-            yield replace(step, name=name, function=function, operands=operands, keywords=(*named,))
+            yield replace(step, function=function, operands=operands, keywords=(*named,))
 
     def _entering(self, step: Step, compiled: Any, given: dict[int, Value]) -> Iterator[Step]:
         """A call to another of the protocol's functions passes values in, and one back."""
@@ -293,7 +294,9 @@ def _objection_to_reading(view: View, name: str) -> str | None:
             is_plain &= isinstance(member, _PLAIN_MEMBERS) or not hasattr(member, "__get__")
         elif isinstance(member, property):
             is_plain &= type(member) is property
-    return None if is_plain else f"{view}.{name} is not a plain attribute; set one in start"
+    if is_plain:
+        return None
+    return f"{view}.{name} is not a plain attribute; set one in start"
 
 
 def _objection_to_setting(view: View, name: str) -> str | None:

@@ -9,6 +9,7 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agents.fast_protocol import LINK_FACTS, FastProtocol, LinkState
 from channels.keyed import Stream, key_behind, link_keys_of
@@ -26,7 +27,7 @@ from simnet.engines.general.attributes import (
 from simnet.engines.general.draws import Cells
 from simnet.engines.general.fixed_vectors import base_of, is_own, packed
 from simnet.engines.general.memory import aligned_zeros, from_python, release_arrays
-from simnet.engines.general.program import Program, methods_of
+from simnet.engines.general.program import CompiledProgram, methods_of
 from simnet.engines.general.reachable_code import ReachableCode
 from simnet.engines.general.stages import block_of
 from simnet.engines.general.views import Origin
@@ -67,9 +68,10 @@ def attributes_of(trials: Sequence[Sequence[FastProtocol]], reachable: Reachable
         attributes.add((root,), [sample])
         has_arrays = any(np.ndim(c[0]) for p, c in attributes.columns.items() if p[0] == root)
         is_each_own = has_arrays or any(name in vars(node) for node in nodes)
-        if links := [
-            link for node in nodes if is_each_own for link in getattr(node, name).values()
-        ]:
+        links = []
+        if is_each_own:
+            links = [link for node in nodes for link in getattr(node, name).values()]
+        if links:
             attributes.shapes = {p: shape for p, shape in attributes.shapes.items() if p[0] != root}
             attributes.add((root,), links)
         else:
@@ -101,25 +103,25 @@ class Storage:
 
     def __init__(
         self,
-        program: Program,
+        program: CompiledProgram,
         attributes: Attributes,
         counts: Mapping[str, int],
         trials: int,
         shared: set[int],
     ) -> None:
         self._program = program
-        self.blocks: dict[str, Cells] = {
-            name: aligned_zeros(
-                (count, program.heights[name], 1 if name == "parameters" else trials)
-            )
-            for name, count in counts.items()
-        }
+        self.blocks: dict[str, Cells] = {}
+        for name, count in counts.items():
+            columns = 1 if name == "parameters" else trials
+            self.blocks[name] = aligned_zeros((count, program.heights[name], columns))
         #: The cells hold only their addresses.
         self._arrays: list[Any] = []
         #: For each fixed vector, the nodes' own arrays and their packed copies.
         self._fixed: dict[Place, tuple[Sequence[Any], Any]] = {}
         for place, leaf in program.leaves.items():
-            column = attributes.columns[place][: 1 if block_of(place) == "parameters" else None]
+            column = attributes.columns[place]
+            if block_of(place) == "parameters":
+                column = column[:1]
             if leaf.ndim:
                 self._fill_arrays(place, leaf, column, shared)
             else:
@@ -134,12 +136,16 @@ class Storage:
 
     def _fill_numbers(self, place: Place, leaf: Leaf, column: Sequence[Any]) -> None:
         cells = self.cells(place)
-        for row, part in enumerate(zip(*column, strict=True) if leaf.is_tuple else [column]):
+        parts = [column]
+        if leaf.is_tuple:
+            parts = list(zip(*column, strict=True))
+        for row, part in enumerate(parts):
             numbers = np.array(part, np.float64 if leaf.kinds[row] == "f" else np.int64)
             may_be_cut = leaf.kinds[row] == "f" and (np.abs(numbers) >= 2**53).any()
             if may_be_cut and any(abs(x) >= 2**53 for x in part if not isinstance(x, float)):
                 raise OverflowError
-            numbers = numbers.reshape(cells.shape[2], -1).T if len(part) != 1 else numbers
+            if len(part) != 1:
+                numbers = numbers.reshape(cells.shape[2], -1).T
             cells[:, row] = numbers.view(np.int64)
 
     def _fill_arrays(
@@ -172,15 +178,12 @@ class Storage:
         leaf, cells = self._program.leaves[place], self.cells(place)[:, :, trial]
         if leaf.ndim:
             return [_array_in(row, leaf) for row in cells.tolist()]
-        parts = [
-            (
-                cells[:, row].view(np.float64)
-                if kind == "f"
-                else cells[:, row].astype(_TYPES[kind])
-            ).tolist()
-            for row, kind in enumerate(leaf.kinds)
+        parts: list[list[Any]] = [
+            _numbers_in(cells[:, row], kind).tolist() for row, kind in enumerate(leaf.kinds)
         ]
-        return [*zip(*parts, strict=True)] if leaf.is_tuple else parts[0]
+        if leaf.is_tuple:
+            return list(zip(*parts, strict=True))
+        return parts[0]
 
     def changeable(self, nodes: Sequence[FastProtocol]) -> Iterator[tuple[Place, list[Any]]]:
         """Each leaf that rounds may change, with the objects of one trial that hold it."""
@@ -218,14 +221,16 @@ def shared_memory(attributes: Attributes) -> set[int]:
     owners: dict[int, set[int]] = defaultdict(set)
     nodes = attributes.objects["self",]
     for place in attributes.arrays:
-        sizes = [len(getattr(n, _SIDES[place[0]][0])) if place[0] in _SIDES else 1 for n in nodes]
-        indices = np.repeat(np.arange(len(nodes)), sizes).tolist()
-        for index, array in zip(indices, attributes.columns[place], strict=False):
+        indices = np.arange(len(nodes))
+        if place[0] in _SIDES:
+            links, _ = _SIDES[place[0]]
+            indices = indices.repeat([len(getattr(node, links)) for node in nodes])
+        for index, array in zip(indices.tolist(), attributes.columns[place], strict=False):
             owners[id(base_of(array))].add(index)
     return {memory for memory, indices in owners.items() if len(indices) > 1}
 
 
-def second_name(program: Program, attributes: Attributes) -> str | None:
+def second_name(program: CompiledProgram, attributes: Attributes) -> str | None:
     """An attribute that rounds change, if compiled code would keep it twice or for two nodes."""
     for place in {*program.assigned, *_SET_BY_THE_LOOP} & program.leaves.keys():
         namesakes = [other for other in program.leaves if other[-1] == place[-1]]
@@ -234,6 +239,12 @@ def second_name(program: Program, attributes: Attributes) -> str | None:
             if any(holders[id(each)] > 1 for each in attributes.objects[place[:-1]]):
                 return ".".join(place)
     return None
+
+
+def _numbers_in(cells: Cells, kind: str) -> NDArray[Any]:
+    if kind == "f":
+        return cells.view(np.float64)
+    return cells.astype(_TYPES[kind])
 
 
 def _array_in(cells: list[int], leaf: Leaf) -> Any:

@@ -58,7 +58,8 @@ class _Preparing(compiler_machinery.FunctionPass):
         for statement in statements:
             source = getattr(statement, "value", None)
             if isinstance(source, ir.Global) and any(source.value is each for each in _STAND_INS):
-                source.value = _STAND_INS[source.value][statement.target.name not in callees]
+                as_function, as_dtype = _STAND_INS[source.value]
+                source.value = as_function if statement.target.name in callees else as_dtype
                 source.name = f"our_{source.name}"  # Numba objects if a built-in is changed
             elif getattr(source, "op", None) == "build_list":
                 _object(
@@ -186,6 +187,7 @@ class Translator:
             return value
         namespace = ModuleType(value.__name__)  # of a module or a class, as in `Base.send(self, k)`
         for name, member in members_of(value, names).items():
-            is_function = isinstance(member, FunctionType) and is_followed(member)
-            setattr(namespace, name, self(member) if is_function else member)
+            if isinstance(member, FunctionType) and is_followed(member):
+                member = self(member)
+            setattr(namespace, name, member)
         return namespace

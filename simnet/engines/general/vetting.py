@@ -74,7 +74,8 @@ def vet(roots: Iterable[Listing], first: Mapping[Hashable, set[Holding]]) -> Fin
     for step, _ in sorted(steps, key=lambda pair: pair[0].name in (CONVERT, PICK, CONSTANT)):
         if step.safety is None:
             raise UnsafeStepError(step.statement.loc, step.objection or _why_unlisted(step))
-        findings.rounding += [step] * (step.safety is Safety.ROUNDING)
+        if step.safety is Safety.ROUNDING:
+            findings.rounding.append(step)
         if isinstance(step.statement, numba.core.ir.SetAttr):
             findings.assigned.add(step.result.key)
     while has_grown:
@@ -98,8 +99,9 @@ def _why_unlisted(step: Step) -> str:
         return IS_NARROW
     if step.name in (CONVERT, PICK, CONSTANT):
         return f"compiled code holds no {step.result.kind}; use numbers, tuples and arrays"
-    operands = " and ".join(_in_words(spelled(value.kind)) for value in step.operands)
-    what = f"`{step.name}` of {operands}" if operands else f"`{step.name}`"
+    what = f"`{step.name}`"
+    if step.operands:
+        what += " of " + " and ".join(_in_words(spelled(value.kind)) for value in step.operands)
     remedy = REWRITES.get(step.name, "write it with arithmetic and loops, or move it to start")
     return f"{what} is not known to give Python's result when compiled; {remedy}"
 
@@ -107,7 +109,9 @@ def _why_unlisted(step: Step) -> str:
 def _in_words(letters: str) -> str:
     if letters[0] in "BIF":
         return f"a {letters[1]}-D array of {_WORDS[letters[0].lower()]}s"
-    word = _WORDS.get(letters, "tuple" if letters[0] == "<" else "value")
+    if letters[0] == "<":
+        return "a tuple"
+    word = _WORDS.get(letters, "value")
     return word if letters in "s0" else f"a {word}"
 
 
@@ -129,7 +133,9 @@ def _held(value: Value, holdings: Mapping[Hashable, set[Holding]]) -> set[Holdin
     own = {(letter, _IN_ARRAYS[letter]) for letter in letters if letter in _IN_ARRAYS}
     if _is_array(plain(value.kind)):
         return own
-    return own | holdings[value.key] if value.key else {("i", int)}
+    if not value.key:
+        return {("i", int)}
+    return own | holdings[value.key]
 
 
 def _may_be_whole(held: set[Holding]) -> bool:
@@ -143,7 +149,8 @@ def _is_array(kind: Any) -> bool:
 def _outcomes(step: Step, held: list[set[Holding]]) -> Iterator[Holding]:
     """What the step's result can hold, given what each operand can."""
     gives = _parts(step.result.kind)
-    for odd in {cls for each in held for _, cls in each} - _LETTERS.keys():
+    if unknown := {cls for each in held for _, cls in each} - _LETTERS.keys():
+        odd = unknown.pop()
         raise UnsafeStepError(step.statement.loc, f"start leaves a {odd.__name__} here; {_WIDER}")
     is_indexing = step.name in ("getitem", "setitem") and not _is_array(step.operands[1].kind)
     if is_indexing and {bool, np.bool_} & {cls for _, cls in held[1]}:
@@ -156,11 +163,7 @@ def _outcomes(step: Step, held: list[set[Holding]]) -> Iterator[Holding]:
     elif step.name in ("min", "max"):
         yield from ((spelled(gives[0]), cls) for own in held for _, cls in own)
     elif step.name in (PICK, "getitem", "zip", "enumerate", "range"):
-        sources = held[: {"getitem": 1, "range": 0}.get(step.name)]
-        counts = {("i", int)} if step.name in ("enumerate", "range") else set()
-        is_flag = getattr(step.statement.value, "op", None) == "pair_second"
-        found = {("b", bool)} if is_flag else counts.union(*sources)
-        yield from (holding for holding in found if holding[0] in map(spelled, gives))
+        yield from (each for each in _picked(step, held) if each[0] in map(spelled, gives))
     elif step.name in ("is", "is_not", "len"):
         yield spelled(gives[0]), _PYTHONS[spelled(gives[0])]
     elif step.name not in ("setitem", "slice"):
@@ -169,8 +172,24 @@ def _outcomes(step: Step, held: list[set[Holding]]) -> Iterator[Holding]:
             yield from _tried(step, arguments, gives)
 
 
+def _picked(step: Step, held: list[set[Holding]]) -> set[Holding]:
+    """What can come out of a tuple, an array or an iterator."""
+    if getattr(step.statement.value, "op", None) == "pair_second":  # whether a loop goes on
+        return {("b", bool)}
+    if step.name == "range":
+        return {("i", int)}
+    if step.name == "getitem":
+        return held[0]
+    found = {holding for own in held for holding in own}
+    if step.name == "enumerate":
+        found.add(("i", int))
+    return found
+
+
 def _numbers_in(value: Any) -> list[Any]:
-    return [n for each in value for n in _numbers_in(each)] if isinstance(value, tuple) else [value]
+    if isinstance(value, tuple):
+        return [number for each in value for number in _numbers_in(each)]
+    return [value]
 
 
 def _constants(step: Step, gives: list[Any]) -> Iterator[Holding]:
@@ -207,20 +226,23 @@ def _samples(kind: Any, held: set[Holding]) -> list[Any]:
         if isinstance(kind, types.DTypeSpec):
             return as_dtype(kind.dtype)
         if (own := spelled(kind)) in "bif":
-            return (cls if own == letter else _PYTHONS[own])(1)
-        return as_dtype(kind).type(1) if own == "n" else "1"
+            return cls(1) if own == letter else _PYTHONS[own](1)
+        if own == "n":
+            return as_dtype(kind).type(1)
+        return "1"
 
-    has_numbers = any(spelled(part) in "bif" for part in _parts(kind))
-    return [sample(kind, *holding) for holding in (held if has_numbers else [("", int)])]
+    if any(spelled(part) in "bif" for part in _parts(kind)):
+        return [sample(kind, *holding) for holding in held]
+    return [sample(kind, "", int)]
 
 
 def _tried(step: Step, arguments: tuple[Any, ...], gives: list[Any]) -> Iterator[Holding]:
     """Runs the step in Python. The result may be of a narrower type than Numba's, but no other."""
     count = len(arguments) - len(step.keywords)
     named, results = dict(zip(step.keywords, arguments[count:], strict=True)), []
-    function = getattr(operator, f"i{step.function.__name__.strip('_')}", step.function)
+    in_place = getattr(operator, f"i{step.function.__name__.strip('_')}", step.function)
+    function = in_place if step.is_in_place else step.function
     with contextlib.suppress(Exception), warnings.catch_warnings(action="ignore"):
-        function = function if step.is_in_place else step.function
         results = _numbers_in(function(*arguments[:count], **named))
     for kind, result in zip(gives, results + [Ellipsis] * len(gives), strict=False):
         letter, own = spelled(kind), _LETTERS.get(type(result), "?")
@@ -232,14 +254,17 @@ def _tried(step: Step, arguments: tuple[Any, ...], gives: list[Any]) -> Iterator
             is_right = own in "bif"[: "bif".index(letter) + 1]
         if not is_right:
             raise UnsafeStepError(step.statement.loc, _why_otherwise(step, arguments))
-        yield from [(letter, type(result))] * (letter in "bif")
+        if letter in "bif":
+            yield letter, type(result)
 
 
 def _why_otherwise(step: Step, arguments: tuple[Any, ...]) -> str:
     def name(value: Any) -> str:
         if isinstance(value, np.ndarray):
             return f"an array of {value.dtype}"
-        return f"a {'NumPy ' * isinstance(value, np.generic)}{type(value).__name__}"
+        if isinstance(value, np.generic):
+            return f"a NumPy {type(value).__name__}"
+        return f"a {type(value).__name__}"
 
     return (
         f"in Python `{step.name}` may be given {' and '.join(map(name, arguments))}, and then "

@@ -117,8 +117,11 @@ def _holding_both(leaf: Leaf, given: Any) -> Leaf | None:
     if leaf.ndim:
         dtype = np.result_type(leaf.dtype, as_dtype(given)).name
         return Leaf(leaf.kinds or "bif"[ranks[0]], False, dtype, leaf.ndim, leaf.layout)
-    kinds = ("bif"[max("bif".index(own), rank)] for own, rank in zip(leaf.kinds, ranks))  # noqa: B905
-    return Leaf("".join(kinds), leaf.is_tuple) if len(parts) == len(leaf.kinds) else None
+    if len(parts) != len(leaf.kinds):
+        return None
+    pairs = zip(leaf.kinds, ranks, strict=True)
+    kinds = ("bif"[max("bif".index(own), rank)] for own, rank in pairs)
+    return Leaf("".join(kinds), leaf.is_tuple)
 
 
 def is_constant(place: Place) -> bool:
@@ -278,7 +281,9 @@ def _conversion_to(kind: Any) -> Any:
 
         is_text = isinstance(given, types.StringLiteral) and kind == types.float64
         is_number = isinstance(getattr(given, "type", given), _SCALARS)
-        return (kind(given), generate) if is_text or is_number else None
+        if not (is_text or is_number):
+            return None
+        return kind(given), generate
 
     convert.__name__ = kind.name.removesuffix("64")
     return intrinsic(prefer_literal=True)(convert)
