@@ -59,14 +59,25 @@ def _imports_in(module: str, path: Path) -> Iterator[str]:
         tree = ast.parse(path.read_bytes())
     except (OSError, SyntaxError, ValueError):  # such as a compiled extension
         return
-    package = module.split(".") if path.stem == "__init__" else module.split(".")[:-1]
+    package = module.split(".")
+    if path.stem != "__init__":
+        package.pop()
     for node in ast.walk(tree):
-        for alias in node.names if isinstance(node, ast.Import | ast.ImportFrom) else ():
-            parts = alias.name.split(".")
-            if isinstance(node, ast.ImportFrom):
-                base = package[: len(package) + 1 - node.level] if node.level else []
-                parts = [*base, *(node.module.split(".") if node.module else []), *parts]
-            yield from (".".join(parts[: depth + 1]) for depth in range(len(parts)))
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            for alias in node.names:
+                parts = [*_source_of(node, package), *alias.name.split(".")]
+                yield from (".".join(parts[: depth + 1]) for depth in range(len(parts)))
+
+
+def _source_of(statement: ast.Import | ast.ImportFrom, package: list[str]) -> list[str]:
+    """The parts of the full name that follows `from`, for a statement within this package."""
+    parts: list[str] = []
+    if isinstance(statement, ast.ImportFrom):
+        if statement.level:
+            parts += package[: len(package) + 1 - statement.level]
+        if statement.module:
+            parts += statement.module.split(".")
+    return parts
 
 
 def _locate(name: str, folders: list[str]) -> Path | None:
@@ -93,7 +104,8 @@ def defining_modules(*code: Any) -> list[str]:
         else:
             name = getattr(getattr(each, "func", each), "__module__", None) or "__main__"
             path = file_of(sys.modules.get(name))
-            names |= {name: None} if path is None or is_users(name, path) else {}
+            if path is None or is_users(name, path):
+                names[name] = None
     others = {*OUR_PACKAGES, *sys.stdlib_module_names}
     return [name for name in names if name.partition(".")[0] not in others]
 

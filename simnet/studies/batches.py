@@ -79,9 +79,12 @@ def _run_in_simpy(
 ) -> None:
     """Runs one trial, and fills in its row. `rounds` are those of the curves."""
     is_due = set(rounds.tolist()).__contains__
-    with (
-        WatchedEngine(setup, is_due, check=True) if setup.is_checked else SimpyEngine(setup, is_due)
-    ) as engine:
+    engine: SimpyEngine
+    if setup.is_checked:
+        engine = WatchedEngine(setup, is_due, check=True)
+    else:
+        engine = SimpyEngine(setup, is_due)
+    with engine:
         _follow(engine, setup.runs_on, rounds, measured, row, heed)
 
 

@@ -168,11 +168,12 @@ class _Cluster(Pool):
 
     def _submit(self, setup: Setup, trials: range) -> Future[Measurements]:
         inputs, rest = self._pack(setup)
-        if len(inputs) > _LARGE_BYTES and inputs != self._inputs[0]:
+        is_large = len(inputs) > _LARGE_BYTES
+        if is_large and inputs != self._inputs[0]:
             # A task, unlike scattered data, is made again if the worker that holds it dies.
             key = f"simnet-inputs-{hashlib.sha256(inputs).hexdigest()}"
             self._inputs = inputs, self._ask(lambda: self._client.submit(bytes, inputs, key=key))
-        sent = self._inputs[1] if len(inputs) > _LARGE_BYTES else inputs
+        sent = self._inputs[1] if is_large else inputs
         future: Future[Measurements] = self._ask(
             lambda: self._executor.submit(run_packed, identity(), sent, rest, trials)
         )

@@ -78,7 +78,9 @@ class _Follower:
     def _write(self, trials: np.ndarray, points: slice, figures: Floats) -> None:
         curves, cohort, k = self._measured.curves, self._cohort, self._cohort.round
         curves[trials, :3, points] = figures.T[trials] * [[1], [1], [self._setup.layout.bit_count]]
-        for t in trials.tolist() if cohort.meterings else ():
+        if not cohort.meterings:
+            return
+        for t in trials.tolist():
             try:
                 curves[t, 3:, points] = np.array(cohort.meterings[t].measure(k))[:, None]
             except InputError:
@@ -103,7 +105,8 @@ class _Follower:
         count("finished")[stopped] = np.where(status[FINISHED, stopped], k, -1)
         status[AWAITED, stopped] = 0
         status[FOLLOWED] &= status[GIVEN_UP] == 0  # a metric may just have failed
-        ended = np.flatnonzero(status[FOLLOWED] & (is_over if self._setup.runs_on else is_stopped))
+        is_done = is_over if self._setup.runs_on else is_stopped
+        ended = np.flatnonzero(status[FOLLOWED] & is_done)
         if self._setup.runs_on:
             since = status[LAST_ABOVE, ended] + 1
             count("stays")[ended] = np.where(since <= k, since, -1)

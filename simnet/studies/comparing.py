@@ -92,11 +92,14 @@ def variants_in(protocols: Any) -> list[tuple[str | None, Any, Mapping[str, Any]
             (str(label), named, own) for label, (named, own) in zip(protocols, pairs, strict=True)
         ]
     is_list = isinstance(protocols, Collection) and not isinstance(protocols, str)
-    if not (is_list and protocols) or len(
-        {p if isinstance(p, str) else id(p) for p in protocols}
-    ) < len(protocols):
+    if not (is_list and protocols) or _has_repeats(protocols):
         raise InputError("list the protocols to compare, each once, as in consensus,push-sum")
     return [(None, protocol, {}) for protocol in protocols]
+
+
+def _has_repeats(protocols: Collection[Any]) -> bool:
+    different = {each if isinstance(each, str) else id(each) for each in protocols}
+    return len(different) < len(protocols)
 
 
 def plan_comparison(
@@ -110,10 +113,11 @@ def plan_comparison(
     base = base.replace(tolerance=base.tolerance or _DEFAULT_TOLERANCE)
     names, classes = zip(*(find_protocol(named) for _, named, _ in variants), strict=True)
     known = {name for protocol in classes for name in parameter_names(protocol)}
-    for key in base.parameters.keys() - known:
-        raise InputError(
-            f"none of these protocols has a parameter {key!r}; {suggestion(key, known)}"
-        )
+    for key in base.parameters:
+        if key not in known:
+            raise InputError(
+                f"none of these protocols has a parameter {key!r}; {suggestion(key, known)}"
+            )
     labels = told_apart([each[0] or name for each, name in zip(variants, names, strict=True)])
     bare, planned = base.model_copy(update={"parameters": {}}), []
     layerings = _layerings(base, [own for _, _, own in variants], classes)

@@ -39,24 +39,29 @@ def settings_fingerprint(study: Study) -> str:
             exclude.add("engine")
         keys = scenario.model_dump(exclude=exclude, exclude_defaults=True)
         given = {key: _without_code(getattr(scenario, key)) for key in sorted(FREE_KEYS)}
-        generator = (given["graph"], given["values"]) if is_generator(scenario.graph) else None
+        generator = None
+        if is_generator(scenario.graph):
+            generator = given["graph"], given["values"]
         if is_family(scenario.graph):
             keys["values"] = given["values"]
         later = {
             key: given[key] for key in ("graph_arguments", "target", "metrics", "data", "roles")
         }
-        later |= {"mixing": None if setup.mixing is None else (given["mixing"], setup.mixing)}
+        if setup.mixing is not None:
+            later["mixing"] = given["mixing"], setup.mixing
         later |= {"schedule": setup.schedule, "check": setup.is_checked or None}
         later |= {"sample every": setup.sample_every}
         keys |= {key: value for key, value in later.items() if not _is_unset(value)}
-        keys |= {"drawn data": setup.data} if setup.data else {}
+        if setup.data:
+            keys["drawn data"] = setup.data
         name = setup.protocol_name.rpartition(":")[2]
         with np.printoptions(threshold=sys.maxsize, floatmode="unique"):
             described = repr((setting.varied, keys, generator, name, setup.network.labels))
         digest.update(described.encode())
         network = setup.network
         for array in (network.sources, network.targets, network.strengths, setup.given_values):
-            digest.update(b"" if array is None else array.tobytes())
+            if array is not None:
+                digest.update(array.tobytes())
     return digest.hexdigest()
 
 
@@ -64,7 +69,9 @@ def _without_code(setting: Any) -> Any:
     """A function counts in the other fingerprint, by what it does rather than where it is."""
     if isinstance(setting, dict):
         return {key: _without_code(value) for key, value in setting.items()}
-    return "a function" if callable(setting) or names_function(setting) else setting
+    if callable(setting) or names_function(setting):
+        return "a function"
+    return setting
 
 
 def _is_unset(setting: Any) -> bool:
@@ -132,8 +139,10 @@ class _Describer:
             yield value.shape, hashlib.sha256(value.tobytes()).hexdigest()
         elif isinstance(value, set | frozenset):
             yield sorted(repr([*self.described(item, is_typed_in)]) for item in value)
-        elif isinstance(value, list | dict):
-            yield from self._each(value.items() if isinstance(value, dict) else value, is_typed_in)
+        elif isinstance(value, dict):
+            yield from self._each(value.items(), is_typed_in)
+        elif isinstance(value, list):
+            yield from self._each(value, is_typed_in)
         elif isinstance(value, partial):
             yield from self._each((value.func, value.args, value.keywords), is_typed_in)
         elif self._is_users(type(value).__module__):
@@ -173,5 +182,6 @@ def _unwrapped(value: Any) -> Any:
         return value.func
     if isinstance(value, classmethod | staticmethod | MethodType):
         return value.__func__
-    is_cache = not isinstance(value, FunctionType | type) and callable(value)
-    return getattr(value, "__wrapped__", value) if is_cache else value
+    if callable(value) and not isinstance(value, FunctionType | type):  # it may be a cache
+        return getattr(value, "__wrapped__", value)
+    return value

@@ -180,6 +180,7 @@ def _read_rows(path: Path, settings: list[Row], own_columns: Collection[str]) ->
 
     with _reading(path), path.open(encoding="utf-8-sig", newline="") as file:
         rows = csv.DictReader(file)
-        for name in set(own_columns) - set(rows.fieldnames or ()):
-            raise ValueError(f"it lacks the column {name}")
+        for name in own_columns:
+            if name not in (rows.fieldnames or ()):
+                raise ValueError(f"it lacks the column {name}")
         return [{key: read(key, text) for key, text in row.items()} for row in rows]

@@ -96,8 +96,10 @@ def choices_in(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
     choices: dict[str, list[Any]] = {}
     for key, values in vary.items():
         is_list = isinstance(values, Iterable) and not isinstance(values, str)
-        given = islice(values, MOST_SETTINGS + 1) if is_list else ()
-        choices[key] = [v.item() if isinstance(v, np.generic) else v for v in given]
+        choices[key] = []
+        if is_list:
+            given = islice(values, MOST_SETTINGS + 1)
+            choices[key] = [v.item() if isinstance(v, np.generic) else v for v in given]
         if math.prod(map(len, choices.values())) > MOST_SETTINGS:
             raise InputError(
                 f"--vary asks for more than {MOST_SETTINGS:,} settings, which is simnet's limit: "
@@ -119,12 +121,10 @@ def plan(
     """A setting for each combination of the `choices`."""
     if base.trial or base.graph_index:
         raise InputError("a sweep numbers its own graphs and trials; use --graphs and --trials")
-    for name in choices.keys() & base.metrics.keys():
-        raise InputError(f"{name!r} is both varied and a metric; give the metric another name")
-    labels = {
-        key: told_apart([find_protocol(v)[0] if key == "protocol" else _as_cell(v) for v in values])
-        for key, values in choices.items()
-    }
+    for key in choices:
+        if key in base.metrics:
+            raise InputError(f"{key!r} is both varied and a metric; give the metric another name")
+    labels = {key: _labels_of(key, values) for key, values in choices.items()}
     return [
         prepare(
             _vary(base, dict(zip(choices, values, strict=True))),
@@ -136,17 +136,30 @@ def plan(
     ]
 
 
+def _labels_of(key: str, values: list[Any]) -> list[Any]:
+    if key == "protocol":
+        return told_apart([find_protocol(value)[0] for value in values])
+    return told_apart([_as_cell(value) for value in values])
+
+
 def _vary(base: Scenario, varied: dict[str, Any]) -> Scenario:
     """A key is the scenario's, or else an argument of its generator, or else a parameter."""
     protocol_name, protocol = find_protocol(varied.get("protocol", base.protocol))
     parameters = parameter_names(protocol)
     keys = set(Scenario.model_fields) - _FIXED_KEYS.keys() - (set(parameters) - _FIRST_KEYS)
     named, takes_any = family_arguments(varied.get("graph", base.graph))
-    keys -= _NEWEST_KEYS if takes_any else _NEWEST_KEYS.intersection(named)
+    if takes_any:
+        keys -= _NEWEST_KEYS
+    else:
+        keys -= _NEWEST_KEYS.intersection(named)
     own = {key: value for key, value in varied.items() if key in keys}
     scenario = base.replace(**own, parameters=base.parameters)
-    name, arguments = parse_generator(scenario.graph) if is_generator(scenario.graph) else ("", {})
-    generator_keys = [*arguments, *["spread"] * (name == "geometric")]
+    generator_keys = []
+    if is_generator(scenario.graph):
+        name, arguments = parse_generator(scenario.graph)
+        generator_keys = list(arguments)
+        if name == "geometric":
+            generator_keys.append("spread")
     family_keys, takes_any = family_arguments(scenario.graph)
     for key, value in varied.items():
         is_free = takes_any and key not in parameters
@@ -207,7 +220,9 @@ def _first_connected(scenario: Scenario) -> Setup:
     try:
         return resolve(scenario)
     except NotConnectedError:
-        for index in range(1, _MOST_UNLUCKY_DRAWS if is_family(scenario.graph) else 0):
+        if not is_family(scenario.graph):
+            raise
+        for index in range(1, _MOST_UNLUCKY_DRAWS):
             with contextlib.suppress(NotConnectedError):
                 return resolve(scenario.replace(graph_index=index))
         raise

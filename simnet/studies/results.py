@@ -50,10 +50,12 @@ def by_setting(curves: list[Row]) -> list[list[Row]]:
 
 def varied_columns(varied: Row, taken: Collection[str]) -> Row:
     """A user's parameter may have the name of one of the table's own columns, such as `bits`."""
-    return {
-        f"parameters.{key}" if key in (*taken, "finished") else key: value
-        for key, value in varied.items()
-    }
+    columns = {}
+    for key, value in varied.items():
+        if key in (*taken, "finished"):
+            key = f"parameters.{key}"
+        columns[key] = value
+    return columns
 
 
 def metrics_in(curves: list[Row]) -> list[str]:
@@ -101,9 +103,10 @@ def curve_rows(setting: Setting, measured: Measurements) -> list[Row]:
     finished = measured.with_infinities()[[not error for error in measured.errors]]
     columns = {"round": rounds.tolist()}
     for column, metric in enumerate((*METRICS, "bits", *setting.first.metrics)):
-        by_point = (
-            np.sort(finished[:, column].T) if len(finished) else np.full((len(rounds), 1), np.nan)
-        )
+        if len(finished):
+            by_point = np.sort(finished[:, column].T)
+        else:
+            by_point = np.full((len(rounds), 1), np.nan)
         with np.errstate(all="ignore"):
             statistics = by_point.mean(axis=1), *(quantile(by_point, q) for q in (0.5, 0.05, 0.95))
         for name, values in zip(_STATISTICS, statistics, strict=True):
@@ -144,14 +147,17 @@ def short_trial_notes(setting: Setting, measured: Measurements, whose: str) -> l
     scenario, done = setting.scenario, measured.count("iterations")
     is_short = (done >= 0) & (done < (scenario.iterations or 0)) & (measured.count("finished") < 0)
     short = int((is_short & (measured.count("rounds_run") == scenario.rounds)).sum())
+    if not short:
+        return []
     return [
         f"Warning: in {whose}, the rounds of {counted(short, 'trial')} ran out before "
         f"iteration {scenario.iterations}; raise --rounds."
-    ] * bool(short)
+    ]
 
 
 def redraw_notes(measured: Measurements, trials: int, opening: str) -> list[str]:
     """A note on how many graphs `redraw` had to draw, if it drew any again."""
     draws = measured.count("graphs_drawn")[::trials]
-    found = f"{opening} {draws.sum():,} graphs to find {len(draws):,} strongly connected."
-    return [found] * bool(draws.max() > 1)
+    if draws.max() <= 1:
+        return []
+    return [f"{opening} {draws.sum():,} graphs to find {len(draws):,} strongly connected."]

@@ -121,9 +121,10 @@ class Study:
         """Runs the trials that the store lacks, and adds them to it."""
         all_fast = all(setting.scenario.engine == "fast" for setting in self.settings)
         under_way: dict[Future[Measurements], tuple[Batch, Setup]] = {}
-        shipped = self.settings if self.scheduler or self.workers > 1 else []
-        code = {tuple(map(id, s.first.user_code)): s.first for s in shipped}
-        unproved = {setup.protocol for setup in code.values() if may_differ_on_workers(setup)}
+        unproved = set()
+        if self.scheduler or self.workers > 1:
+            code = {tuple(map(id, s.first.user_code)): s.first for s in self.settings}
+            unproved = {setup.protocol for setup in code.values() if may_differ_on_workers(setup)}
 
         def collect() -> None:
             for future in pool.some_done(under_way):
@@ -135,9 +136,11 @@ class Study:
             if progress:
                 progress(store.trials_done, self.size)
 
-        with (
-            cluster_pool(self.scheduler) if self.scheduler else local_pool(self.workers, all_fast)
-        ) as pool:
+        if self.scheduler:
+            place = cluster_pool(self.scheduler)
+        else:
+            place = local_pool(self.workers, all_fast)
+        with place as pool:
             for batch, setup in self._batches(store, pool):
                 under_way[pool.submit(setup, batch.trials)] = batch, setup
                 while len(under_way) >= pool.depth:

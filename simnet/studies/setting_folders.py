@@ -41,24 +41,28 @@ def _inputs_of(setting: Setting, place: Path) -> dict[str, Any]:
     """What is the same in all trials is stored. A function is named, for the user to pass again."""
     setup, scenario = setting.first, setting.scenario
     code = {key: names[0] for key, names in functions_of(scenario).items() if key != "schedule"}
-    fixed = {
-        key: None if key in code else getattr(scenario, key) for key in ("values", "data", "target")
-    }
-    inputs: dict[str, Any] = {} if fixed["target"] is None else {"target": fixed["target"]}
-    inputs |= {"mixing": scenario.mixing} if scenario.mixing else {}
-    if not any(
-        is_generator(g) or is_family(g) for g in scenario.schedule or [scenario.graph]
-    ) or _is_fixed_schedule(scenario):
-        values = None if fixed["values"] is None else setup.given_values
+    fixed = {key: getattr(scenario, key) for key in ("values", "data", "target") if key not in code}
+    values, data = fixed.get("values"), fixed.get("data")
+    inputs: dict[str, Any] = {}
+    if fixed.get("target") is not None:
+        inputs["target"] = fixed["target"]
+    if scenario.mixing:
+        inputs["mixing"] = scenario.mixing
+    graphs = scenario.schedule or [scenario.graph]
+    if not any(is_generator(g) or is_family(g) for g in graphs) or _is_fixed_schedule(scenario):
+        if values is not None:
+            values = setup.given_values
+        if data is not None:
+            data = setup.data
         inputs |= write_inputs(place, setup.network, values, setup.schedule)
-        return inputs | write_data(place, None if fixed["data"] is None else setup.data) | code
+        return inputs | write_data(place, data) | code
     # A graph that is drawn again must be repaired again, but no file is read again.
     keys = {name for name, key in KEYS.items() if key.shapes_inputs} - _FOR_FILES - FREE_KEYS
     inputs |= scenario.model_dump(include=keys, exclude_none=True, exclude_defaults=True)
     inputs |= {key: getattr(scenario, key) for key in ("drop_unvalued", "largest_component")}
     if scenario.schedule:
         inputs["schedule"] = [
-            graph if is_generator(graph) else _name_of(graph) if is_family(graph) else links
+            _stored_turn(graph, links)
             for graph, links in zip(scenario.schedule, setup.schedule or (), strict=True)
         ]
     else:
@@ -67,13 +71,24 @@ def _inputs_of(setting: Setting, place: Path) -> dict[str, Any]:
         inputs |= write_positions(place, setup.network)
     if scenario.graph_arguments:
         inputs["graph_arguments"] = storable(scenario.graph_arguments)
-    if isinstance(values := fixed["values"], dict):
+    if isinstance(values, dict):
         inputs["values"] = {
             k: np.asarray(v, float).tolist() for k, v in by_text(values, setup.originals).items()
         }
     elif values is not None:
         inputs["values"] = np.asarray(values, float).tolist()
-    return inputs | write_data(place, None if fixed["data"] is None else _all_data(setup)) | code
+    if data is not None:
+        data = _all_data(setup)
+    return inputs | write_data(place, data) | code
+
+
+def _stored_turn(graph: Any, links: Any) -> Any:
+    """One graph of a schedule: how to make it again, or else its links."""
+    if is_generator(graph):
+        return graph
+    if is_family(graph):
+        return _name_of(graph)
+    return links
 
 
 def _is_fixed_schedule(scenario: Scenario) -> bool:
@@ -85,7 +100,9 @@ def _all_data(setup: Setup) -> dict[str, Any]:
     given = setup.scenario.data
     if isinstance(given, str):
         return read_data(Path(given), setup.scenario.encoding)
-    found = by_text(given, setup.originals) if isinstance(given, dict) else setup.data or {}
+    found = setup.data or {}
+    if isinstance(given, dict):
+        found = by_text(given, setup.originals)
     return data_for(list(found), found)
 
 

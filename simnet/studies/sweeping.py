@@ -96,16 +96,13 @@ def _difference(earlier: Row, manifest: Row) -> str | None:
     if "made_from" not in earlier:  # of version 0.1, which left users' code out in part
         if not BUILT_IN.keys() >= set(earlier["protocols"]):
             return _PARTS["version"]
-        return (
-            None
-            if earlier["fingerprint"] == manifest["made_from"]["settings"]
-            else _PARTS["settings"]
-        )
-    parts = earlier["made_from"]
-    return next(
-        (text for part, text in _PARTS.items() if parts.get(part) != manifest["made_from"][part]),
-        None,
-    )
+        if earlier["fingerprint"] != manifest["made_from"]["settings"]:
+            return _PARTS["settings"]
+        return None
+    for part, text in _PARTS.items():
+        if earlier["made_from"].get(part) != manifest["made_from"][part]:
+            return text
+    return None
 
 
 def _same_sweep_in(place: Path, manifest: Row) -> Row | None:
@@ -123,7 +120,9 @@ def _resumable(place: Path, study: Study, manifest: Row) -> BatchStore | None:
     if earlier is None or earlier["finished"]:
         return None
     store = BatchStore(place)
-    return None if spot_check.stale_batch(study, store) else store
+    if spot_check.stale_batch(study, store):
+        return None
+    return store
 
 
 def _resume_pending(output: OutputFolder, study: Study, manifest: Row) -> BatchStore | None:
@@ -192,10 +191,11 @@ def _gather(
         curves = results.curve_rows(setting, measured)
         if name := setting.scenario.criterion:
             first, last = (curves[place][f"{name}_mean"] or 0 for place in (0, -1))
-            worse += [
-                f"Warning: in setting {index}, the mean of {name} ended at {last:.3g}, up from "
-                f"{first:.3g} at the start."
-            ] * (last > max(first, NEGLIGIBLE))
+            if last > max(first, NEGLIGIBLE):
+                worse.append(
+                    f"Warning: in setting {index}, the mean of {name} ended at {last:.3g}, up from "
+                    f"{first:.3g} at the start."
+                )
         elif (curves[-1]["mse_mean"] or 0) > (curves[0]["mse_mean"] or math.inf):
             aim = "average" if setting.scenario.target is None else "target"
             mse = measured.with_infinities()[:, 1]
@@ -212,8 +212,9 @@ def _gather(
         tables.trials += results.trial_rows(
             index, setting, measured, study.trials, with_iterations=is_hosted
         )
-        for each in (each for each in sampled if each.setting == index):
-            checks[str(each)] = measured.digest(each.graph * study.trials + each.trial)
+        for each in sampled:
+            if each.setting == index:
+                checks[str(each)] = measured.digest(each.graph * study.trials + each.trial)
     notes = list(dict.fromkeys(tables.notes + worse + _closing_notes(tables)))
     tables.notes = study.with_true_engine(notes, given_up)
     return tables, checks

@@ -72,4 +72,7 @@ def check_curves(
 
 
 def _rounds_in(scenario: Path) -> int | None:
-    return tomllib.loads(scenario.read_text("utf-8-sig"))["rounds"] if scenario.exists() else None
+    if not scenario.exists():
+        return None
+    rounds: int = tomllib.loads(scenario.read_text("utf-8-sig"))["rounds"]
+    return rounds
