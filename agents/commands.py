@@ -1,5 +1,6 @@
 """A program's command: splitting it into words, and saying why it would not start."""
 
+import codecs
 import errno
 import os
 import shlex
@@ -38,6 +39,10 @@ def why_not_started(command: str, error: OSError) -> str:
     """The cause of an error in starting a command, and its remedy."""
     program, as_typed = words_of(command)[0], words_of(command, on_windows=True)[0]
     line = _first_line(program)
+    if not shutil.which(program) and Path(program).name == program and Path(program).is_file():
+        return f"a program in this folder needs its path; write ./{program}"
+    if line.startswith(codecs.BOM_UTF8):
+        return "it begins with a byte-order mark, which hides its #! line; save it without one"
     if error.errno == errno.ENOEXEC:
         return (
             "it is not a program for this machine, and its first line does not begin with #!; if "

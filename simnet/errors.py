@@ -29,7 +29,7 @@ class InputError(ValueError):
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: "did you mean …?", or else all the choices."""
-    choices = sorted(known)
+    choices = sorted(set(known))
     near = get_close_matches(word.lower(), choices, n=1)
     if near:
         return f"did you mean {near[0]!r}?"

@@ -21,6 +21,7 @@ from simnet.pictures.style import (
 from simnet.pictures.ticks import LinearTicks
 
 NAMES = {"imbalance": "total imbalance", "mse": "mean squared error", "bits": "bits sent"}
+NAMES |= {"time": "simulated seconds", "broadcast-bits": "bits sent, with a broadcast counted once"}
 _MOST_GROWTH = 1e12
 _THINNED = "\n(thinned: not every round is drawn)"
 
@@ -76,13 +77,18 @@ def draw_curves(axes: Axes, curves: Sequence[Curve], x: str, xscale: str) -> Non
     if xscale == "log" and (drawn > 0).any():
         log_scale_x(axes, drawn[drawn > 0].min(), drawn[drawn > 0].max())
     label = plain(NAMES.get(x, x))
-    if xscale == "linear":
-        if type(axes.xaxis.get_major_locator()) is AutoLocator:  # and not the user's own ticks
-            axes.xaxis.set_major_locator(LinearTicks())
-        is_thinned = any(len(curve.rounds) <= curve.rounds[-1] for curve in curves)
-        if is_thinned or axes.get_xlabel().endswith(_THINNED):
-            label += _THINNED
+    if xscale == "linear" and type(axes.xaxis.get_major_locator()) is AutoLocator:
+        axes.xaxis.set_major_locator(LinearTicks())  # any other ticks are the user's own
+    if any(_is_thinned(curve, xscale) for curve in curves) or axes.get_xlabel().endswith(_THINNED):
+        label += _THINNED
     axes.set_xlabel(label)
+
+
+def _is_thinned(curve: Curve, xscale: str) -> bool:
+    """Whether it skips rounds in a way that the axis does not lead one to expect."""
+    if xscale == "linear":
+        return bool(len(curve.rounds) <= curve.rounds[-1])
+    return bool(len(curve.rounds) > 1 and curve.rounds[1] > 1)
 
 
 def scale_errors(row: Sequence[Axes], curves: Sequence[Curve], yscale: str | None) -> None:

@@ -84,7 +84,7 @@ def test_check_claims_no_more_than_it_knows(cli):
     write("mine.py", "import simnet\nclass Mine(simnet.Consensus): ...")
     assert "No obstacle found" in cli("check ring:3").out
     for options, words in {
-        "--protocol mine.py:Mine": "knows nothing of this protocol",
+        "--protocol mine.py:Mine": "does not know this protocol",
         "--protocol delta-push-sum": "not forecast",
         "--protocol running-sum --flip 0.1": "expect a wrong result",
         "--protocol running-sum --loss 1": "expect a wrong result",

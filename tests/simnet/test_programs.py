@@ -200,6 +200,7 @@ def test_no_pipe_is_closed_under_the_thread_that_reads_it(monkeypatch):
     [
         ("#!/bin/sh\r\necho ok\r\n", "Windows line ends"),
         ("#!/usr/bin/env sh\r\necho ok\r\n", "Windows line ends"),
+        ("\ufeff#!/bin/sh\necho ok\n", "byte-order mark"),
         ("echo ok\n", "does not begin with #!"),
         ("#!/no/such/shell\n", "names '/no/such/shell', which is not here"),
     ],
@@ -209,6 +210,11 @@ def test_a_script_that_cannot_start_is_told_why(cli, script, words):
     printed = cli("run ring:2 --program 0=./script")
     assert printed.status in (1, 2)
     assert words in " ".join(printed.err.split())
+
+
+def test_a_script_named_without_its_folder_is_told_to_add_it(refused):
+    write("node.sh", "#!/bin/sh\n").chmod(0o755)
+    assert "write ./node.sh" in refused("run ring:2 --program 0=node.sh")
 
 
 def test_backslashes_are_kept_on_windows_and_explained_elsewhere(refused):

@@ -127,7 +127,7 @@ def test_a_new_key_does_not_hide_a_graph_functions_argument():
         ({"mixing": lambda g: np.eye(3)}, "array of shape"),
         ({"criterion": "sprad"}, "did you mean 'spread'"),
         ({"criterion": "spread", "tolerance": 0.1, "engine": "fast"}, "fast engine cannot do"),
-        ({"activation": "node", "reliable": True}, "cannot carry activation"),
+        ({"activation": "node", "reliable": True}, "cannot be used with `activation`"),
     ],
 )
 def test_what_cannot_be_done_is_refused_by_name(settings, words):
