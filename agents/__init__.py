@@ -15,4 +15,5 @@ PROTOCOLS: dict[str, str] = {
     "push-sum": "agents.push_sum:PushSum",
     "running-sum": "agents.running_sum:RunningSum",
     "dithered": "agents.dithered:Dithered",
+    "flood": "agents.flood:Flood",
 }

@@ -137,11 +137,7 @@ class Block(Layer):
     def notes(self, carried: Layout, frames: int) -> list[str]:
         needed = carried.bit_count
         parities = counted(self.period * self._width(needed) - needed, "parity bit")
-        text = f"Each block has {counted(needed, 'bit')} of data and {parities}."
-        share = self.delivery(needed).share.min(initial=1)
-        if share < 1 - 1e-9:
-            text += f" On the weakest link, about {100 * (1 - share):.2g}% of blocks are lost."
-        return [text]
+        return [f"Each block has {counted(needed, 'bit')} of data and {parities}."]
 
     def host(self, upper: Protocol, carried: Layout, layout: Layout) -> Host:
         return BlockHost(upper, carried, layout, self.period)
@@ -177,6 +173,8 @@ class BlockHost(Host):
         return [frame_of(self.frame, block >> place & (1 << width) - 1) for place in places]
 
     def decode(self, k: int, inbox: Mapping[str, Frame]) -> dict[str, Frame] | None:
+        if self.began_in is None:  # it has restarted, and waits for the next block
+            return None
         self._inboxes.append(inbox)
         if len(self._inboxes) < self._period:
             return None
@@ -206,6 +204,8 @@ class BlockHost(Host):
         return {"block.iterations": self.iteration, "block.bits_heard": bits}
 
     def explain_encoding(self, k: int) -> list[str]:
+        if self.began_in is None:
+            return ["It has just started, and waits for the next block"]
         if not self.sent:
             return [f"It is silent throughout the block of iteration {self.iteration}"]
         frame_bits, parity_bits = self._sizes
@@ -218,6 +218,8 @@ class BlockHost(Host):
     def explain_decoding(
         self, k: int, inbox: Mapping[str, Frame], heard: Mapping[str, Frame] | None
     ) -> list[str]:
+        if self.began_in is None:
+            return []
         lines, left = [], self._period - len(self._inboxes)
         for source in self.node.in_neighbours:
             has = f"from {source}: it has {counted(self._count(source) * self._width, 'bit')}"

@@ -120,12 +120,12 @@ class Checksum(Layer):
 
     def notes(self, carried: Layout, frames: int) -> list[str]:
         chance = self.chance_to_pass(carried.bit_count)
-        if not chance:
+        if not (chance and frames):
             return []
         risk = -math.expm1(-chance * frames)
         text = (
             f"A frame is damaged and yet passes its {CRCS[self.width][0]} with a chance of about "
-            f"{chance:.1g}. The chance that any does in this run is about {risk:.1g} or less."
+            f"{chance:.1g}. Over the whole run, that adds up to at most {risk:.2g}."
         )
         if risk > TOLERABLE_RISK:
             return [f"Warning: {text} One such frame can spoil the result; use a wider --checksum."]

@@ -11,7 +11,7 @@ This file only writes and reads the lines. `docs/programs.md` specifies them.
 
 import dataclasses
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from numbers import Real
 from typing import Any
 from urllib.parse import quote
@@ -67,17 +67,23 @@ def send_line(node: Local, k: int, targets: Targets) -> str:
     line = f"send {k} {node.random.uniform(k)!r}"
     if node.out_neighbours == targets:
         return line
-    return f"{line} up={''.join(str(int(each in node.out_neighbours)) for each in targets)}"
+    return f"{line} up={_digits(targets, node.out_neighbours)}"
 
 
-def receive_line(node: Local, k: int, inbox: Inbox) -> str:
-    """Has each in-link's newest frame. If any frame was delayed, a last word lists them all."""
+def _digits(targets: Targets, chosen: Collection[str]) -> str:
+    return "".join(str(int(target in chosen)) for target in targets)
+
+
+def receive_line(node: Local, k: int, inbox: Inbox, targets: Targets) -> str:
+    """Has each in-link's newest frame. Further words tell of delay and acknowledgements."""
     words = [f"receive {k}", *(_word(inbox.get(source)) for source in node.in_neighbours)]
     arrivals = inbox.arrivals
     if any(arrival.round != k for arrival in arrivals):
         index = node.in_neighbours.index
         items = [f"{index(each.source)}:{each.round}:{_word(each.frame)}" for each in arrivals]
         words.append(f"arrivals={','.join(items)}")
+    if hasattr(inbox, "acknowledged"):
+        words.append(f"acknowledged={_digits(targets, inbox.acknowledged)}")
     return " ".join(words)
 
 

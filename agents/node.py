@@ -57,6 +57,46 @@ def node_process(
         barrier.abort(blame(f"node {label}", protocol._describe_round(k), error))
 
 
+class Seat:
+    """What runs at a node that may be down or asleep. The engine changes it between rounds."""
+
+    def __init__(self, protocol: Protocol) -> None:
+        self.is_running = True
+        self.fill(protocol)
+
+    def fill(self, protocol: Protocol) -> None:
+        self.protocol, self.make_frames = protocol, frame_maker(protocol)
+
+
+def intermittent_process(
+    seat: Seat,
+    transmitter: Transmitter,
+    listen: Callable[[], Any],
+    barrier: RoundBarrier,
+    links_change: bool,
+) -> Generator[Event, None, None]:
+    """As `node_process`, for a node that sits out some rounds. No frame reaches it in those.
+
+    This is a process of its own so that other runs do not pay for its tests.
+    """
+    k = 0
+    try:
+        for k in count():
+            yield barrier.round_opens
+            if seat.is_running:
+                if links_change:
+                    object.__setattr__(seat.protocol.node, "out_neighbours", transmitter.look())
+                transmitter.send(seat.make_frames(k))
+            yield barrier.round_closes
+            if seat.is_running:
+                seat.protocol.receive(k, listen())
+    except KeyboardInterrupt as interrupt:
+        barrier.abort(interrupt)
+    except (Exception, SystemExit) as error:
+        protocol = seat.protocol
+        barrier.abort(blame(f"node {protocol.node.label}", protocol._describe_round(k), error))
+
+
 def blame(who: str, when: str, error: BaseException) -> ProtocolError:
     """An error that says who failed and when, and at which line of the protocol."""
     if isinstance(error, ChannelError):
@@ -69,6 +109,8 @@ def blame(who: str, when: str, error: BaseException) -> ProtocolError:
         what, place = f"raised {type(error).__name__}", _place(error)
     if isinstance(error, AttributeError) and error.name == "mixing":
         place += "; only an in-link has it, and only if the scenario sets `mixing`"
+    if isinstance(error, AttributeError) and "'acknowledged'" in str(error):
+        place += "; an inbox has it only if the scenario sets `acknowledge`"
     failure = ProtocolError(f"{who} {what} {when}: {error}{place}")
     failure.__cause__ = error
     return failure

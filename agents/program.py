@@ -125,7 +125,7 @@ class Program(Protocol):
         return "\n".join(text)
 
     def receive(self, k: int, inbox: Inbox) -> None:
-        reported = self._report(lines.receive_line(self.node, k, inbox))
+        reported = self._report(lines.receive_line(self.node, k, inbox, self._targets))
         self.estimate_age = 0 if "estimate" in reported else self.estimate_age + 1
         if self.hides_estimate:
             self.estimate = self.estimate * math.nan

@@ -37,6 +37,7 @@ class Local:
         code: The erasure code on which the nodes have agreed, or None if the run uses none.
         mixing: The weight that the scenario's `mixing` gives each in-link, by in-neighbour. It is
             None if the scenario has no `mixing`.
+        number: For `flood` and its subclasses, a number from 0 that no other node has. Else None.
     """
 
     label: str
@@ -48,6 +49,7 @@ class Local:
     data: Any = None
     code: Code | None = None
     mixing: Mapping[str, float] | None = None
+    number: int | None = None
 
     @property
     def out_degree(self) -> int:
@@ -140,7 +142,7 @@ class Protocol(ABC):
         return f"in round {k}"
 
     def _agreed(self) -> dict[str, Any]:
-        """What it worked out from the run's code, which a program in its place must be told."""
+        """What a program in its place must be told, beyond its parameters and the usual."""
         return {}
 
     def finish(self) -> None:

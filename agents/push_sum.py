@@ -20,7 +20,7 @@ from agents.traits import Traits
 from channels.frame import Layout
 
 
-@Traits(tolerates=("schedule", "link_up", "delay"))
+@Traits(tolerates=("schedule", "link_up", "delay", "wake"))
 class PushSum(FastProtocol):
     """Finds the average with real numbers, even if links come and go or hold frames back."""
 

@@ -15,7 +15,7 @@ from agents.traits import Traits
 from channels.frame import Layout
 
 
-@Traits(only_balances=True, tolerates=("loss", "delay"))
+@Traits(only_balances=True, tolerates=("loss", "delay", "wake"))
 class RealBalance(FastProtocol):
     """Balances the weights by broadcasting a real number. A lost frame only slows it."""
 

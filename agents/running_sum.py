@@ -4,6 +4,9 @@ A node splits its masses as in `push-sum`. But it sends the totals of all its sh
 including this round's. A receiver adds the difference from the last totals that it heard on that
 link, which are 0 at first. So the next frame to arrive makes up for those that were lost. A frame
 that a later one has overtaken is ignored.
+
+It even survives a restart. That sets a node's totals back to 0, so the differences undo all that
+it ever gave and took. But while a node is down the others' mass drains away to it.
 """
 
 from typing import Any
@@ -30,7 +33,7 @@ def mass_is_held_or_owed(step: Round) -> str | None:
     return None
 
 
-@Traits(tolerates=("loss", "delay"))
+@Traits(tolerates=("loss", "delay", "wake", "restart"))
 class RunningSum(PushSum):
     """Finds the average with real numbers, even if frames are lost or late.
 

@@ -28,10 +28,13 @@ class Traits:
     #: Whether it uses the erasure code itself. Its nodes are then given `node.code`, and must
     #: have `backlog`, the number of bits by which each in-link is behind.
     has_code: bool = False
+    #: Whether each node must be given `node.number`.
+    needs_numbers: bool = False
 
     # These were proved or measured for one exact rule, so a subclass does not inherit them.
 
-    #: What it is right under: any of "loss", "schedule", "link_up", "delay" and "fixed delay".
+    #: What it is right under: any of "loss", "schedule", "link_up", "delay", "fixed delay",
+    #: "wake" and "down"; or "restart", if every node that goes down comes back and stays.
     tolerates: tuple[str, ...] = ()
     #: If every node must have as many in-links as out-links, the protocol to use on other graphs.
     if_degrees_differ: str | None = None
@@ -47,7 +50,7 @@ class Traits:
         return protocol
 
 
-_INHERITED = "only_balances runs_algorithm_1 runs_algorithm_2 has_code".split()
+_INHERITED = "only_balances runs_algorithm_1 runs_algorithm_2 has_code needs_numbers".split()
 _DECLARED: dict[type | None, Traits] = {None: Traits()}
 
 

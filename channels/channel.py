@@ -14,7 +14,7 @@ from typing import NoReturn
 
 from channels.errors import BudgetError, ChannelError, DirectionError
 from channels.frame import Frame, Layout
-from channels.inbox import Arrival, Inbox
+from channels.inbox import Arrival, Inbox, Labels
 from channels.layout_watch import LayoutWatch
 from channels.presence import Presence
 
@@ -24,7 +24,16 @@ _ARRIVALS = attrgetter("arrivals")
 class Meter:
     """The round and its phase, which all channels share, and a count of the traffic."""
 
-    __slots__ = ("bits", "frames", "layouts", "longest", "round", "sending", "shared")
+    __slots__ = (
+        "bits",
+        "frames",
+        "layouts",
+        "longest",
+        "round",
+        "sending",
+        "shared",
+        "shared_bits",
+    )
 
     def __init__(self) -> None:
         self.round = 0
@@ -32,6 +41,7 @@ class Meter:
         self.frames = 0
         self.bits = 0
         self.shared = 0  # frames that were further copies of a broadcast
+        self.shared_bits = 0
         self.longest = 0  # bits in this round's longest frame
         self.layouts = LayoutWatch()
 
@@ -39,7 +49,16 @@ class Meter:
 class Channel:
     """One directed link. The simulator holds the channel; nodes hold only its ends."""
 
-    __slots__ = ("arrivals", "budget", "frame", "meter", "presence", "source", "target")
+    __slots__ = (
+        "arrivals",
+        "budget",
+        "frame",
+        "has_delivered",
+        "meter",
+        "presence",
+        "source",
+        "target",
+    )
 
     def __init__(
         self, source: str, target: str, budget: int, meter: Meter, presence: Presence | None = None
@@ -52,6 +71,8 @@ class Channel:
         self.frame: Frame | None = None
         #: Frames of earlier rounds that are due in this one.
         self.arrivals: list[Arrival] = []
+        #: Whether this round's frame arrived. It is kept only if the sender is to be told.
+        self.has_delivered = False
 
     @property
     def is_up(self) -> bool:
@@ -160,6 +181,7 @@ class Transmitter:
             meter.bits += degree * bit_count
             if degree:
                 meter.shared += degree - 1
+                meter.shared_bits += (degree - 1) * bit_count
                 if bit_count > meter.longest:
                     meter.longest = bit_count
                 if outgoing.layout is not self._layout:
@@ -228,3 +250,25 @@ class Receiver:
             if channel.frame is not None:
                 arrivals.append(Arrival(channel.source, self._meter.round, channel.frame))
         return Inbox.delayed(arrivals)
+
+
+class AcknowledgedReceiver(Receiver):
+    """A receiver whose inbox also says which of the node's own frames arrived."""
+
+    __slots__ = ("_out_channels",)
+
+    def __init__(
+        self, ends: Iterable[ReceivingEnd], meter: Meter, sending_ends: Iterable[SendingEnd]
+    ) -> None:
+        super().__init__(ends, meter)
+        self._out_channels = tuple(end._channel for end in sending_ends)
+
+    def receive_prompt(self) -> Inbox:
+        return self._with_acknowledgements(super().receive_prompt())
+
+    def peek(self) -> Inbox:
+        return self._with_acknowledgements(super().peek())
+
+    def _with_acknowledgements(self, inbox: Inbox) -> Inbox:
+        inbox.acknowledged = Labels([c.target for c in self._out_channels if c.has_delivered])
+        return inbox

@@ -1,6 +1,6 @@
 """What a node receives in one round."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple, Self
@@ -26,15 +26,27 @@ class Arrival(NamedTuple):
 _as_arrival: Callable[[tuple[Any, ...]], Arrival] = partial(tuple.__new__, Arrival)
 
 
+class Labels(frozenset[str]):
+    """A set of labels that is gone through in sorted order, so that a run repeats to the bit."""
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(sorted(super().__iter__()))
+
+
 class Inbox(dict[str, Frame]):
     """The frames that reached a node in one round, as `Protocol.receive` is given them.
 
     It is a dictionary from an in-neighbour's label to its `Frame`. A link that delivered nothing
     has no entry, whether its sender was silent or its frame was lost. Under `delay` a link can
     deliver several frames in one round. The dictionary then has the newest, and `arrivals` has all.
+
+    Attributes:
+        acknowledged: The set of out-neighbours that got this node's frame of this round. It is
+            there only if the scenario has `acknowledge`.
     """
 
-    __slots__ = ("_arrivals", "_round")
+    __slots__ = ("_arrivals", "_round", "acknowledged")
+    acknowledged: frozenset[str]
     _arrivals: list[Arrival]
     #: The round in which all the frames were sent, or None if `_arrivals` lists them.
     _round: int | None

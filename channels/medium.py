@@ -1,7 +1,7 @@
 """The medium carries a round's frames: it times them, applies faults and tells its taps."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from types import MappingProxyType
 from typing import Any, NamedTuple
@@ -11,9 +11,11 @@ from channels.faults import Fault
 from channels.frame import Frame
 from channels.inbox import Arrival
 from channels.timing import Delay, Timing
+from channels.uptime import Uptime
 
 MISHAPS = ("lost", "late", "corrupted")
-FATES = ("delivered", *MISHAPS)
+#: The last two need a node that can be down, and a shared medium.
+FATES = ("delivered", *MISHAPS, "down", "collided")
 
 
 class Transit(NamedTuple):
@@ -24,8 +26,8 @@ class Transit(NamedTuple):
         time: When it reaches the end of the link, in simulated seconds.
         source, target: The labels of its sender and its receiver.
         sent: The `Frame` that was sent.
-        received: The `Frame` that arrived, or None if it was lost or late.
-        fate: "delivered", "lost", "late" or "corrupted".
+        received: The `Frame` that arrived, or None if none did.
+        fate: "delivered", "lost", "late", "corrupted", "collided", or "down" if its receiver was.
         cause: What harmed it, such as "loss" or "deadline". None if it was delivered.
     """
 
@@ -67,6 +69,15 @@ class Link(NamedTuple):
 
 
 Tap = Callable[[list[Transit]], None]
+Ends = tuple[str, str]
+#: Takes a round and its frames by link, and gives the links whose frames the others drown out.
+Interference = Callable[[int, dict[Ends, Frame]], Iterable[Ends]]
+
+
+def collisions(k: int, frames: dict[Ends, Frame]) -> list[Ends]:
+    """A node that is sent two or more frames in a round gets none."""
+    counts = Counter([target for _, target in frames])
+    return [ends for ends in frames if counts[ends[1]] > 1]
 
 
 class Medium:
@@ -81,7 +92,15 @@ class Medium:
         meter: Meter,
         deadline: float | None = None,
         delays: Mapping[Channel, Delay] = MappingProxyType({}),
+        *,
+        uptimes: Mapping[str, Uptime] = MappingProxyType({}),
+        interference: Interference | None = None,
+        period: float = 0.0,
+        acknowledges: bool = False,
     ) -> None:
+        """If any of the `uptimes` has sleep, every link needs an entry in `delays`."""
+        self._uptimes, self._interference = uptimes, interference
+        self._period, self._acknowledges = period, acknowledges
         self.meter = meter
         self.taps: list[Tap] = []
         self.mishaps: Counter[str] = Counter()
@@ -90,9 +109,12 @@ class Medium:
         # Where all links are alike and sound, the longest frame alone fixes the round's length.
         alike = all(link.timing == links[0].timing and not link.faults for link in links)
         steady = alike and links and deadline is None and not (links[0].timing.jitter or delays)
-        self._common_timing = links[0].timing if steady else None
+        is_plain = not (uptimes or interference or period or acknowledges)
+        self._common_timing = links[0].timing if steady and is_plain else None
         self._durations = {0: 0.0}
         self._delays = {(c.source, c.target): (c, delays[c]) for c, _, _ in links if c in delays}
+        #: In this round, by a receiver and the round in which a frame is due there.
+        self._hearing_rounds: dict[tuple[str, int], int | None] = {}
         #: Delayed frames that are on their way, by the round in which they are due.
         self.waiting: dict[int, list[Transit]] = {}
         #: The frames of earlier rounds that arrive in this one.
@@ -120,14 +142,17 @@ class Medium:
 
     def _carry_each(self, now: float, k: int) -> float:
         """The slow way, link by link. This is where a frame is lost, damaged or late."""
-        rows, duration, deadline = [], 0.0, self._deadline
+        rows, duration, deadline = [], self._period, self._deadline
+        blocked = self._blocked(k) if self._uptimes or self._interference else None
         for channel, timing, faults in self._links:
             sent = received = channel.frame
             if sent is None:
                 continue
             seconds = timing.seconds(sent.bit_count, k)
             fate, cause, arrival = "delivered", None, now + seconds
-            if faults:
+            if blocked and (channel.source, channel.target) in blocked:
+                received, fate, cause = blocked[channel.source, channel.target]
+            elif faults:
                 received, fate, cause = _suffer(sent, faults, k)
             if deadline is not None and seconds > deadline:
                 seconds = deadline
@@ -139,6 +164,9 @@ class Medium:
             if seconds > duration:
                 duration = seconds
             rows.append((k, arrival, channel.source, channel.target, sent, received, fate, cause))
+        if self._acknowledges:
+            for channel, _, _ in self._links:
+                channel.has_delivered = channel.frame is not None
         if not (self.taps or self._delays):
             return duration
         transits = list(map(_as_transit, rows))
@@ -149,14 +177,38 @@ class Medium:
             tap(transits)
         return duration
 
+    def _blocked(self, k: int) -> dict[Ends, tuple[None, str, str]]:
+        """The frames that cannot arrive, whatever their own links do, with fate and cause."""
+        frames = {(c.source, c.target): c.frame for c, _, _ in self._links if c.frame is not None}
+        blocked: dict[Ends, tuple[None, str, str]] = {}
+        if self._interference:
+            blocked = dict.fromkeys(self._interference(k, frames), (None, "collided", "medium"))
+        if self._uptimes:
+            self._hearing_rounds.clear()
+            for ends in frames:
+                if self._hearing_round(ends, k) is None:
+                    blocked[ends] = None, "down", "receiver"
+        return blocked
+
+    def _hearing_round(self, ends: Ends, k: int) -> int | None:
+        """When a link's frame of round k is heard, or None if its receiver is down by then."""
+        due = k
+        if ends in self._delays:
+            due += self._delays[ends][1].rounds(k)
+        if not self._uptimes:
+            return due
+        if (key := (ends[1], due)) not in self._hearing_rounds:
+            self._hearing_rounds[key] = self._uptimes[ends[1]].hearing_round(due, k)
+        return self._hearing_rounds[key]
+
     def _held_back(self, transit: Transit) -> Transit:
-        channel, delay = self._delays.get((transit.source, transit.target), (None, None))
-        if not (channel and delay) or transit.received is None:
+        k, _, source, target, _, received, _, _ = transit
+        if received is None or (source, target) not in self._delays:
             return transit
-        rounds = delay.rounds(transit.round)
+        rounds = (self._hearing_round((source, target), k) or k) - k
         if not rounds:
             return transit
-        channel.frame, held = None, DelayedTransit(*transit)
+        self._delays[source, target][0].frame, held = None, DelayedTransit(*transit)
         held.delay = rounds
         self.waiting.setdefault(held.arrives, []).append(held)
         return held

@@ -31,4 +31,6 @@ class Delay:
     random: Stream
 
     def rounds(self, k: int) -> int:
+        if self.least == self.most:
+            return self.least
         return self.least + int(self.random.uniform(k) * (self.most - self.least + 1))

@@ -3,11 +3,15 @@
 import os
 import re
 import shlex
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from agents.commands import words_of
+
+#: What the command line gives as the last round of "A:".
+OPEN_END = 2**62
 
 
 def _not_a_truth_value(value: Any) -> Any:
@@ -94,6 +98,46 @@ class Silence(Table):
 
     node: Label
     rounds: Span
+
+
+def _without_open_end(rounds: Any) -> Any:
+    if isinstance(rounds, list | tuple) and len(rounds) == 2 and rounds[1] in (None, OPEN_END):
+        return rounds[:1]
+    return rounds
+
+
+def _first_and_any_last(rounds: tuple[int, ...]) -> tuple[int, ...]:
+    if len(rounds) not in (1, 2):
+        raise ValueError("give the first and the last round, or only the first")
+    _in_order((rounds[0], rounds[-1]))
+    return rounds
+
+
+class Downtime(Table):
+    """`node` is off from the first of these `rounds` to the last, or for good if there is one."""
+
+    node: Label
+    rounds: Annotated[
+        tuple[Count, ...], BeforeValidator(_without_open_end), AfterValidator(_first_and_any_last)
+    ]
+
+
+def _as_chances(wake: Any) -> dict[Any, Any]:
+    """A table by label, from a number or from words such as "0.5" and "b=0.1"."""
+    if isinstance(wake, Mapping):
+        return dict(wake)
+    chances = {}
+    for each in wake if isinstance(wake, list | tuple) else [wake]:
+        label, chance = "*", each
+        if isinstance(each, str) and "=" in each:
+            label, _, chance = each.rpartition("=")
+        if label in chances:
+            raise ValueError("give one number, or a table by label with each node once")
+        chances[label] = chance
+    return chances
+
+
+Wake = Annotated[dict[Label, PositiveProbability], BeforeValidator(_as_chances)]
 
 
 class LessonStep(Table):

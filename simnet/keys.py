@@ -74,6 +74,7 @@ GROUPS = (
     "Start here",
     "Lossy links, and layers that mend them",
     "Other faults",
+    "Nodes that fail, sleep and share the air",
     "Timing and changing links",
     "Repairing and placing a network",
     "Experiments and replays",
@@ -83,12 +84,13 @@ GROUPS = (
 )
 _basic, _lossy = _group(GROUPS[0]), _group(GROUPS[1], page="lossy-links.md")
 _fault = _group(GROUPS[2], page="debugging.md#link-faults")
-_timing = _group(GROUPS[3], page="model.md")
-_repair = _group(GROUPS[4], page="files.md#repairs", shapes_inputs=True, loops="all")
-_study = _group(GROUPS[5], page="experiments.md")
-_other = _group(GROUPS[6], page="programs.md")
-_reading = _group(GROUPS[7], page="files.md", shapes_inputs=True, loops="all")
-_stored = _group(GROUPS[8], loops="all")
+_harsh = _group(GROUPS[3], page="harsh-networks.md")
+_timing = _group(GROUPS[4], page="model.md")
+_repair = _group(GROUPS[5], page="files.md#repairs", shapes_inputs=True, loops="all")
+_study = _group(GROUPS[6], page="experiments.md")
+_other = _group(GROUPS[7], page="programs.md")
+_reading = _group(GROUPS[8], page="files.md", shapes_inputs=True, loops="all")
+_stored = _group(GROUPS[9], loops="all")
 
 
 # fmt: off
@@ -159,14 +161,15 @@ class Keys:
     data: Any = _study(
         None, "FILE", "What each node alone knows: JSON, or FILE.py:function.",
         "For each node it is a number, an array or a table of those. It may also be a table by "
-        "label, or a function `(rng, labels)`.", loops="all")
+        "label, or a function `(rng, labels)` or `(rng, labels, graph)`.", loops="all")
     target: Any = _study(
         None, "X[,Y…]", "What the MSE is measured against, or FILE.py:function.",
         "One number stands for every coordinate. A function takes `(values, data)`: an array and "
         "a dictionary, both in the order of the labels.", unset="the average", loops="general")
     metrics: dict[str, Any] = _study(
         {}, "NAME",
-        "A further quantity to measure: max-error, spread, transmissions or FILE.py:function.",
+        "A further quantity to measure: max-error, spread, transmissions, broadcast-bits, time or "
+        "FILE.py:function.",
         "It may also be a table from names to functions of `now`.",
         option="metric", repeats=True, loops="general")
 
@@ -302,6 +305,30 @@ class Keys:
     block: types.Count = _lossy(
         0, "N", "Spread each frame over N rounds, and fill the rest of the budget with parities.",
         "0 means none.", page="lossy-links.md#wide-frames-on-narrow-links")
+
+    down: tuple[types.Downtime, ...] = _harsh(
+        (), "NODE,A:B", "A node is off from round A to round B, and then starts afresh.",
+        "It is a list of `{node, rounds}`. With `A:` or `rounds = [A]`, the node leaves for good.",
+        repeats=True)
+    crash: types.Probability = _harsh(
+        0.0, "P", "The chance in a round that a node which is up goes down.")
+    recover: types.Probability = _harsh(
+        0.0, "P", "The chance in a round that a node which has crashed starts afresh.")
+    announce_down: bool = _harsh(
+        False, "", "Links into a node that is down are absent, so their senders know.")
+    wake: types.Wake | None = _harsh(
+        None, "P|NODE=P", "The chance that a node is awake in a round. Frames wait for it.",
+        "It is one number, or a table by label in which `*` is every node not named.",
+        unset="1", repeats=True)
+    acknowledge: bool = _harsh(
+        False, "", "Tell each sender which links delivered its frame, in inbox.acknowledged.")
+    medium: Any = _harsh(
+        None, "RULE", "Which frames interfere: collisions, or FILE.py:function.",
+        "A function takes `(k, frames, rng)`, and returns the links whose frames are lost.",
+        takes_words=True)
+    period: types.Seconds = _timing(
+        0.0, "S", "A round lasts at least this many seconds, even if nobody sends.",
+        page="harsh-networks.md#time-and-airtime")
 # fmt: on
 
 

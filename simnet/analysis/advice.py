@@ -10,14 +10,18 @@ from simnet.analysis.balanced_weights import (
     least_rounds,
 )
 from simnet.analysis.code_limits import code_limits
-from simnet.analysis.remedies import cures_for_flips, cures_for_loss, other_protocol
+from simnet.analysis.remedies import cures_for_flips, cures_for_loss, other_protocol, usual_share
 from simnet.analysis.shared_draws import advice_on_draws
+from simnet.errors import counted, some
 from simnet.network.network import Floats
+from simnet.network.repairs import largest_component
 from simnet.observers.outcome import Outcome
+from simnet.scenario.flooding import advice_on_flooding
 from simnet.scenario.link_settings import faults_in, flips_in, scripted_spans
-from simnet.scenario.model import Scenario, changes_in, delays_in, keys_in_use
+from simnet.scenario.model import Scenario, changes_in, delays_in, has_downtime, keys_in_use
 from simnet.scenario.protocols import BUILT_IN, parameter_names, recommended
 from simnet.scenario.resolved import Setup
+from simnet.scenario.uptimes import nodes_up
 
 _CHEAP_LINKS = 200_000
 #: A criterion that ends below this is taken to have met its aim, but for rounding.
@@ -27,7 +31,7 @@ _LARGEST_FIRST_STEP = 16
 #: A run that is expected to lose fewer frames than this counts as losing none.
 _NEGLIGIBLE_LOSSES = 0.01
 #: Layers that pass up less than this share of a link's frames get a warning.
-_FEW_FRAMES = 0.02
+_FEW_FRAMES = 0.1
 
 
 def rounds_text(rounds: int) -> str:
@@ -109,10 +113,12 @@ def protocol_advice(setup: Setup) -> list[str]:
     if limits := code_limits(setup):
         advice += limits.advice
     advice += _on_faults(setup) + setup.stack.warnings()
-    advice += _on_changing_links(setup)
+    advice += _on_downtime(setup) + _on_changing_links(setup)
+    advice += _on_collisions(setup) + advice_on_flooding(setup)
     if name not in BUILT_IN:
         advice += advice_on_draws(name, setup.protocol)
     scenario, starts = setup.scenario, [first for first, _ in scripted_spans(setup.scenario)]
+    starts += [entry.rounds[0] for entry in scenario.down]
     if max(starts, default=-1) >= scenario.rounds:
         advice.append(
             f"A fault is set for round {max(starts)}, which the run never reaches; raise --rounds."
@@ -134,6 +140,8 @@ def _on_faults(setup: Setup) -> list[str]:
     name, scenario, stack = setup.protocol_name, setup.scenario, setup.stack
     faults, flips = faults_in(scenario), flips_in(scenario)
     has_declared = declarer_of(setup.protocol) is setup.protocol
+    if not faults or (stack.layers and _hardly_ever_harmed(setup)):
+        return []
     if flips and not stack.rejects and (stack.layers or stack.mends_loss or name in BUILT_IN):
         problem = f"{name} assumes that no bit is inverted"
         if stack.mends_loss:
@@ -141,13 +149,7 @@ def _on_faults(setup: Setup) -> list[str]:
         return [
             f"{problem}; with {', '.join(flips)} expect a wrong result. {cures_for_flips(setup)}"
         ]
-    if stack.mends_loss or not faults:
-        return []
-    share = np.ones(1)
-    if stack.layers and setup.network.link_count:
-        share = stack.top.delivery(stack.layouts[0].bit_count).share
-    losses = (1 - share.mean()) * stack.frames_in(scenario.rounds)
-    if stack.layers and losses < _NEGLIGIBLE_LOSSES and not scripted_spans(scenario):
+    if stack.mends_loss:
         return []
     if has_declared and "loss" not in traits_of(setup.protocol).tolerates:
         return [
@@ -159,11 +161,90 @@ def _on_faults(setup: Setup) -> list[str]:
             f"{name} needs each link to work now and then, and here one never does; expect a "
             "wrong result. Take that link out of the graph."
         ]
-    if share.min() < _FEW_FRAMES:
+    if stack.layers and (share := usual_share(setup)) < _FEW_FRAMES:
+        remedy = cures_for_flips(setup) if flips else "Lengthen any --block."
         return [
-            f"On the weakest link, only a share {share.min():.1g} of the protocol's frames get "
-            "through its layers, so expect a slow or wrong result. Lengthen any --block, or send "
-            "narrow frames with --reliable."
+            f"On weak links, only a share {share:.1g} of the protocol's frames get through its "
+            f"layers, so expect a slow or wrong result. {remedy}"
+        ]
+    return []
+
+
+def _hardly_ever_harmed(setup: Setup) -> bool:
+    """Whether the layers will most likely hand up every frame of the run, and intact."""
+    if scripted_spans(setup.scenario) or setup.medium:
+        return False
+    delivery = setup.stack.delivery
+    harmed = (1 - delivery.share * (1 - delivery.damaged)).sum()
+    return bool(harmed * setup.scenario.rounds / setup.stack.period < _NEGLIGIBLE_LOSSES)
+
+
+def notes_on_own_protocol(setup: Setup) -> list[str]:
+    """What would help a user's protocol, of which simnet cannot know what it tolerates."""
+    if (
+        declarer_of(setup.protocol) is setup.protocol
+        or setup.stack.layers
+        or setup.stack.mends_loss
+    ):
+        return []
+    if flips_in(setup.scenario):
+        return [f"If your protocol is not made for flipped bits: {cures_for_flips(setup)}"]
+    if faults_in(setup.scenario):
+        return [f"If your protocol is not made for lost frames: {cures_for_loss(setup)}"]
+    return []
+
+
+def _on_downtime(setup: Setup) -> list[str]:
+    """Warnings about nodes that go down."""
+    scenario, traits = setup.scenario, traits_of(setup.protocol)
+    if not has_downtime(scenario):
+        if scenario.recover or scenario.announce_down:
+            return ["No node ever goes down; set --down or --crash."]
+        return []
+    if "restart" in traits.tolerates and _all_come_back(setup):
+        return []
+    if "down" in traits.tolerates or not declarer_of(setup.protocol):
+        return _on_survivors(setup)
+    text = (
+        f"{setup.protocol_name} is not made for nodes that go down and lose what they held; "
+        "expect a wrong result."
+    )
+    if traits.only_balances:
+        return [text]
+    return [f"{text} {recommended(under='down')} finds the average of the nodes that are up."]
+
+
+def _all_come_back(setup: Setup) -> bool:
+    scenario = setup.scenario
+    if scenario.crash or scenario.announce_down:
+        return False
+    return bool(next(nodes_up(scenario, setup.network, [scenario.rounds])).all())
+
+
+def _on_survivors(setup: Setup) -> list[str]:
+    """A warning if the nodes that are up at the end cannot all hear of each other."""
+    network = setup.network
+    up = next(nodes_up(setup.scenario, network, [setup.scenario.rounds]))
+    if setup.scenario.crash or setup.is_in_pieces:
+        return []
+    parts = largest_component(network.with_links(up[network.sources] & up[network.targets]))[0]
+    if parts - np.count_nonzero(~up) <= 1:
+        return []
+    down = [label for label, is_up in zip(network.labels, up, strict=True) if not is_up]
+    return [
+        f"With node {some(down)} down at the end, the rest are not strongly connected, so they "
+        "cannot all find their average."
+    ]
+
+
+def _on_collisions(setup: Setup) -> list[str]:
+    always_send = setup.protocol_name in BUILT_IN and not (
+        changes_in(setup.scenario) or setup.roles
+    )
+    if setup.medium == "collisions" and always_send and setup.network.in_degrees.max() > 1:
+        return [
+            "Every node sends in every round, so a node with two in-links never hears a frame. "
+            "Have them take turns, as with --activation node, or with --wake."
         ]
     return []
 
@@ -173,7 +254,7 @@ def _on_changing_links(setup: Setup) -> list[str]:
     name, scenario, traits = setup.protocol_name, setup.scenario, traits_of(setup.protocol)
     for_delay = recommended(only_balances=traits.only_balances, under="delay")
     delay_varies = any(least < most for least, most in delays_in(scenario))
-    kinds = dict.fromkeys(("edge_up", "activation"), "link_up")
+    kinds = dict.fromkeys(("edge_up", "activation", "announce_down"), "link_up")
     unmet = [key for key in changes_in(scenario) if kinds.get(key, key) not in traits.tolerates]
     if unmet == ["delay"] and "fixed delay" in traits.tolerates:
         # Under a fixed delay, a link's frames still arrive one at a time and in order.
@@ -183,18 +264,23 @@ def _on_changing_links(setup: Setup) -> list[str]:
             f"{name} needs each link's frames in order; with a delay that varies, the result may "
             f"be wrong. Give a fixed delay, or use {for_delay}."
         ]
+    if unmet == ["announce_down"]:  # that nodes go down has had its own warning
+        return []
     if unmet and declarer_of(setup.protocol):
         if unmet == ["delay"]:
             remedy = f"{for_delay} withstands delay"
         else:
-            remedy = f"{recommended(under='schedule')} is exact under schedule, link_up and delay"
+            remedy = (
+                f"{recommended(under='schedule')} is exact under schedule, link_up, delay and wake"
+            )
         return [
             f"{name} is not made for links that change or hold frames back; with "
             f"{', '.join(unmet)} expect a wrong result. {remedy}."
         ]
-    if delay_varies and not reads_every_arrival(setup.protocol):
+    if (delay_varies or "wake" in unmet) and not reads_every_arrival(setup.protocol):
+        cause = "this delay" if delay_varies else "sleeping nodes"
         return [
-            "With this delay a link can deliver several frames in a round, and the inbox as a "
+            f"With {cause} a link can deliver several frames in a round, and the inbox as a "
             f"mapping holds only the newest. {name} does not seem to read inbox.arrivals, "
             "which has them all."
         ]
@@ -233,9 +319,23 @@ def advice_for_run(setup: Setup, *, heeds_rounds: bool = True) -> list[str]:
         advice += estimate_advice(setup).values()
     warnings = [f"Warning: {text}" for text in advice + protocol_advice(setup)]
     limits, notes = code_limits(setup), setup.stack.notes()
+    if setup.scenario.acknowledge:
+        notes.append("With --acknowledge a bit goes back for each frame, so no link is one-way.")
     if limits is None or limits.advice or limits.delivery == 1:
         return _on_spare_budget(setup) + notes + warnings
     return [f"{limits} The least budget that serves is {limits.least_budget}.", *notes, *warnings]
+
+
+def notes_on_time(setup: Setup, outcome: Outcome) -> list[str]:
+    """A note if rounds in which nobody sent have been left out of the simulated time."""
+    path = outcome.trajectory
+    silent = int(np.diff(path.round)[np.diff(path.bits) == 0].sum())
+    if setup.scenario.period or not (silent and setup.network.link_count):
+        return []
+    return [
+        f"Nobody sent in {counted(silent, 'round')}, and such rounds take no simulated time. "
+        "--period gives every round a length."
+    ]
 
 
 def verdict_on(setup: Setup, outcome: Outcome) -> list[str]:
@@ -249,6 +349,8 @@ def verdict_on(setup: Setup, outcome: Outcome) -> list[str]:
         return [f"Warning: {name} ended at {last:.3g}, up from {first:.3g} at the start."]
     first, last = outcome.trajectory.mse[[0, -1]]
     rounding = np.sum(np.square(1e-14 * setup.target))
+    if has_downtime(setup.scenario):  # the target has moved, and a node may have just started
+        return []
     if outcome.estimates is None or last <= first or last <= rounding:
         return []
     aim = "average" if setup.given_target is None else "target"

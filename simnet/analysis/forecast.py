@@ -114,6 +114,7 @@ def forecast_for(setup: Setup) -> Forecast:
         forecast.range_suits = holds_average and not unsuitable.keys() & {"origin", "range"}
         forecast.alpha_suits = "alpha" not in unsuitable
     forecast.notes = [note for note in setup.notes if note not in warnings] + setup.stack.notes()
+    forecast.notes += advice.notes_on_own_protocol(setup)
     forecast.advice = [note[9].upper() + note[10:] for note in warnings]
     if not setup.is_tuned:
         forecast.advice += [*advice.weight_advice(setup, weights), *unsuitable.values()]

@@ -44,8 +44,14 @@ def export(record: RecordPath, out: Path, node: str | None, overwrite: bool, **c
             replay_setup(record, **code), node, rounds, failed=run.stop == "error"
         )
         with whole_file(out) as file:
-            file.writelines(f"{line}\t{answer}\n".encode() for line, answer in exchange)
-        return f"It has what node {node} is told and answers in {counted(rounds, 'round')}."
+            steps = 0
+            for line, answer in exchange:
+                file.write(f"{line}\t{answer}\n".encode())
+                if line.startswith("send"):
+                    steps += 1
+        return (
+            f"It has what node {node} is told and answers in {counted(steps, 'round')} of its own."
+        )
     frames: Frames = partial(_logged, log, run)
     if not log.exists():
         frames = partial(_replayed, replay_setup(record, **code), rounds)

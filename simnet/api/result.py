@@ -73,8 +73,11 @@ class Result:
 
     @cached_property
     def estimates(self) -> dict[Any, Any]:
-        """Each node's last estimate, by node. Empty if the protocol has no estimates."""
-        return self._run.by_node(self._run.outcome.estimates)
+        """Each node's last estimate, by node. Nodes that are down are left out.
+
+        It is empty if the protocol has no estimates.
+        """
+        return self._run.estimates_by_node()
 
     @cached_property
     def balances(self) -> dict[Any, float]:
@@ -168,7 +171,7 @@ class Result:
         ((11, 3), [1.0, 2.0, 6.0])
         """
         for key in code:
-            if key not in ("protocol", "roles", "programs", "devices"):
+            if key not in ("protocol", "roles", "programs", "devices", "medium"):
                 raise InputError(
                     f"a history is that of the run as it was, so it cannot take {key!r}"
                 )

@@ -9,7 +9,7 @@ from typing import Any
 
 from agents.node import ProtocolError
 from simnet import disk
-from simnet.analysis.advice import advice_for_run, verdict_on
+from simnet.analysis.advice import advice_for_run, notes_on_time, verdict_on
 from simnet.analysis.code_limits import add_remedies, notes_on_ending
 from simnet.analysis.forecast import Forecast, forecast_for
 from simnet.analysis.tuning import tuned
@@ -129,6 +129,7 @@ def run(
             stop, failure = _drive(engine, setup.scenario.rounds, interruption, progress)
         finished = FinishedRun.of(setup, engine.outcome(), stop)
         finished.notes.extend(advice_for_run(setup) + verdict_on(setup, finished.outcome))
+        finished.notes.extend(notes_on_time(setup, finished.outcome))
         finished.notes.extend(notes_on_ending(setup, finished.outcome, stop))
         finished.notes.extend(engine.notes())
         if failure:
@@ -181,7 +182,7 @@ def _on_chosen_engine(setup: Setup, *, is_recorded: bool) -> Setup:
 
 def _logs_states(setup: Setup) -> bool:
     """With the states in its log, others can view a run without running its code."""
-    return is_outside_code(setup.protocol_name) or bool(setup.roles)
+    return is_outside_code(setup.protocol_name) or bool(setup.roles) or callable(setup.medium)
 
 
 def _end_programs(engine: SimpyEngine, folder: Path | None) -> list[str]:

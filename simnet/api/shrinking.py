@@ -3,7 +3,7 @@
 import os
 import re
 import shlex
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,7 @@ class Reduction:
         runs: How many runs the search took.
         explain_command: The command that shows `node` in that round.
         notes: Sentences about anything else that the failure needs.
+        down: When nodes must be down, as entries of the scenario's `down`.
     """
 
     failure: str
@@ -52,6 +53,7 @@ class Reduction:
     runs: int
     explain_command: str | None
     notes: list[str]
+    down: list[dict[str, Any]] = field(default_factory=list)
 
 
 def shrink(
@@ -62,12 +64,13 @@ def shrink(
     roles: Any = None,
     programs: Any = None,
     devices: Any = None,
+    medium: Any = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Reduction:
     """Cut a failing run down to the faults and rounds that it needs. Returns a `Reduction`.
 
-    It writes a record, with a log, whose only faults are `drop` and `corrupt` entries. That run
+    It writes a record, with a log, whose only faults are `drop`, `corrupt` and `down` entries. It
     breaks the same invariant as the original, or raises the same type of exception at the same
     line, or has a program fail in the same way. Without any one of its entries, it would not.
 
@@ -76,7 +79,8 @@ def shrink(
             no log, and need not have been run with `check`.
         out: The folder in which to write the small record.
         protocol: The protocol to replay with. A record of your own protocol needs it.
-        roles, programs, devices: As for `run`. A record that has your own must be given them again.
+        roles, programs, devices, medium: As for `run`. A record that has your own must be given
+            them again.
         overwrite: Allow an `out` that is not empty. Only simnet's own files in it are replaced.
         progress: A function that is called now and then with the faults ruled out and the faults
             in all.
@@ -91,7 +95,9 @@ def shrink(
     folder, small = record_folder(record), Path(out)
     refuse_occupied(small, overwrite, RECORD)
     refuse_to_replace(RECORD.files_in(folder), RECORD.files_in(small))
-    setup = replay_setup(record, protocol, roles=roles, programs=programs, devices=devices)
+    setup = replay_setup(
+        record, protocol, roles=roles, programs=programs, devices=devices, medium=medium
+    )
     refuse_unless_taken("shrink", setup.scenario, setup.protocol)
     summary = read_summary(folder)
     rounds, check = setup.scenario.rounds, True
@@ -121,6 +127,7 @@ def shrink(
         node=node,
         drop=[entry.model_dump() for entry in scenario.drop],
         corrupt=[entry.model_dump() for entry in scenario.corrupt],
+        down=[entry.model_dump() for entry in scenario.down],
         original_faults=len(original.harms),
         original_round=original.round,
         runs=search.runs,

@@ -26,7 +26,7 @@ from simnet.studies.folder import figure_of, read_sweep
 from simnet.studies.plan import choices_in, plan
 from simnet.studies.results import Row, SweepTables, by_setting, diverged, metrics_in
 from simnet.studies.scheduling import Study, refuse_too_many, whole_from_one
-from simnet.studies.setting_folders import nameable_criterion
+from simnet.studies.setting_folders import nameable_metrics
 from simnet.studies.sweeping import run_sweep
 
 if TYPE_CHECKING:
@@ -133,8 +133,8 @@ class Sweep:
                 f"a command calls a metric by its function's name, which is not {self._criterion}; "
                 "use `replay`"
             )
-        if self._scenarios and "metrics" not in code:
-            code["metrics"] = nameable_criterion(self._scenarios[setting])
+        if self._scenarios:
+            code["metrics"] = nameable_metrics(self._scenarios[setting])
         words = ["simnet", "run", str(folder), *options_for(code)]
         return shlex.join(words) + (
             f" --graph-index {graph} --trial {number} --engine simpy"

@@ -33,7 +33,7 @@ def view(
             default is all of them.
         progress: A function that is called now and then with the rounds done and the rounds in all.
         settings: Scenario keys, as for `run`. A finished run takes only `positions`, and its
-            `protocol`, `roles`, `programs` and `devices` again.
+            `protocol`, `roles`, `programs`, `devices` and `medium` again.
 
     A logged record of your own protocol is shown from its log alone, without running your code.
     Pass that code as `protocol` to have it replayed.
@@ -54,7 +54,7 @@ def view(
             if not show.about["isEdited"]:
                 refuse_unanswerable(lesson, show.rounds.series["round"], setup.scenario.rounds)
         return Page(show)
-    if settings.keys() - {"protocol", "positions", "roles", "programs", "devices"}:
+    if settings.keys() - {"protocol", "positions", "roles", "programs", "devices", "medium"}:
         raise InputError("a finished run is shown as it was; to change it, `simnet run` it first")
     if is_record:
         return Page(show_record(results_in(source), rounds, progress, **settings))

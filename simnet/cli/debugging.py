@@ -13,6 +13,7 @@ import simnet
 from simnet.cli.options import (
     Devices,
     Json,
+    Medium,
     Programs,
     Record,
     Roles,
@@ -53,7 +54,7 @@ def log(
         str | None,
         typer.Option(
             metavar="F,G",
-            help="Only frames with these fates: delivered, lost, late, corrupted or absent.",
+            help="Only these fates: delivered, lost, late, corrupted, collided, down or absent.",
         ),
     ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print JSON lines.")] = False,
@@ -104,10 +105,11 @@ def explain(
     roles: Roles = None,
     programs: Programs = None,
     devices: Devices = None,
+    medium: Medium = None,
     json: Json = False,
 ) -> None:
     """Show what one node knew, sent, heard and did in one round."""
-    named = by_node(roles=roles, programs=programs, devices=devices)
+    named = by_node(roles=roles, programs=programs, devices=devices) | {"medium": medium}
     with progress_bar("rounds replayed") as progress:
         explanation = simnet.explain(
             record, node, round, protocol=protocol, progress=progress, **named
@@ -129,10 +131,11 @@ def verify(
     roles: Roles = None,
     programs: Programs = None,
     devices: Devices = None,
+    medium: Medium = None,
     json: Json = False,
 ) -> None:
     """Replay a record, and name the first frame, invariant or result that fails."""
-    named = by_node(roles=roles, programs=programs, devices=devices)
+    named = by_node(roles=roles, programs=programs, devices=devices) | {"medium": medium}
     with progress_bar("rounds") as progress:
         verdict = simnet.verify(record, protocol=protocol, progress=progress, **named)
     print_notes(verdict.notes)

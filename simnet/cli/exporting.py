@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from simnet.cli.debugging import Protocol
-from simnet.cli.options import Devices, Overwrite, Programs, Record, Roles, by_node
+from simnet.cli.options import Devices, Medium, Overwrite, Programs, Record, Roles, by_node
 from simnet.cli.output import say
 
 
@@ -27,6 +27,7 @@ def export(
     roles: Roles = None,
     programs: Programs = None,
     devices: Devices = None,
+    medium: Medium = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a record's frames, weighted graph or test vectors for other tools."""
@@ -38,6 +39,6 @@ def export(
         node,
         overwrite,
         protocol=protocol,
-        **by_node(roles=roles, programs=programs, devices=devices),
+        **by_node(roles=roles, programs=programs, devices=devices) | {"medium": medium},
     )
     say(f"Wrote {out}. {about}")

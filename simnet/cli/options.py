@@ -64,8 +64,8 @@ def _declare(name: str, key: Key, *, hidden: bool = False) -> inspect.Parameter:
 
 
 #: For the commands that replay a record, which must be told its roles again.
-Roles, Programs, Devices = (
-    _declare(name, KEYS[name]).annotation for name in ("roles", "programs", "devices")
+Roles, Programs, Devices, Medium = (
+    _declare(name, KEYS[name]).annotation for name in ("roles", "programs", "devices", "medium")
 )
 
 

@@ -7,7 +7,7 @@ import typer
 
 import simnet
 from simnet.cli.debugging import Protocol
-from simnet.cli.options import Devices, Json, Overwrite, Programs, Record, Roles, by_node
+from simnet.cli.options import Devices, Json, Medium, Overwrite, Programs, Record, Roles, by_node
 from simnet.cli.output import print_notes, print_report, progress_bar, say
 from simnet.errors import counted
 
@@ -21,6 +21,7 @@ def shrink(
     roles: Roles = None,
     programs: Programs = None,
     devices: Devices = None,
+    medium: Medium = None,
     overwrite: Overwrite = False,
     json: Json = False,
 ) -> None:
@@ -32,7 +33,7 @@ def shrink(
             protocol=protocol,
             overwrite=overwrite,
             progress=progress,
-            **by_node(roles=roles, programs=programs, devices=devices),
+            **by_node(roles=roles, programs=programs, devices=devices) | {"medium": medium},
         )
     print_notes([*found.notes, f"The record is in {out}. The search took {found.runs:,} runs."])
     if json:
@@ -43,8 +44,13 @@ def shrink(
         f"the run had {counted(found.original_faults, 'fault')} "
         f"in {counted(found.original_round + 1, 'round')}"
     )
-    needs = counted(len(faults), "fault") if faults else "no fault"
+    count = len(faults) + len(found.down)
+    needs = counted(count, "fault") if count else "no fault"
     say(f"The failure needs {needs} and {counted(found.round + 1, 'round')}; {before}.", "bold")
+    for entry in found.down:
+        first, *last = entry["rounds"]
+        until = f"to round {last[0]}" if last else "on"
+        say(f"  node {entry['node']} is down from round {first} {until}")
     for fault in faults[:_MOST_FAULTS_SHOWN]:
         harm = "the frame is lost"
         if "bit" in fault:
@@ -52,5 +58,6 @@ def shrink(
         say(f"  round {fault['round']}, link {fault['source']} → {fault['target']}: {harm}")
     if rest := faults[_MOST_FAULTS_SHOWN:]:
         say(f"  … and {len(rest):,} more; --json lists them all.")
-    say(f"Then {found.failure}")
+    for line in f"Then {found.failure}".split("\n"):
+        say(line)
     say(f"Look at it with: {found.explain_command}")

@@ -23,7 +23,9 @@ from simnet.scenario.model import keys_in_use
 from simnet.scenario.resolved import Setup
 from simnet.scenario.setup import resolve
 
-_LINK_FAULTS = set("loss loss_from_strength burst_start outage silence drop flip corrupt".split())
+_LINK_FAULTS = set(
+    "loss loss_from_strength burst_start outage silence drop flip corrupt medium".split()
+)
 
 
 @dataclass(frozen=True)

@@ -18,14 +18,15 @@ from simnet.scenario.resolved import Setup
 class _Transcriber(Protocol):
     """Stands between a protocol and its layers, and keeps what passes as a program's lines."""
 
-    def __init__(self, protocol: Protocol) -> None:
+    def __init__(self, protocol: Protocol, rows: list[tuple[str, str]]) -> None:
         self.node, self._protocol, self._make_frames = (
             protocol.node,
             protocol,
             frame_maker(protocol),
         )
         self._targets = self.node.out_neighbours
-        self.rows = [(lines.start_line(protocol), self._state())]
+        self.rows = rows
+        rows.append((lines.start_line(protocol), self._state()))
         self._has_called_finish = has_finished(protocol)
 
     def _state(self) -> str:
@@ -38,7 +39,7 @@ class _Transcriber(Protocol):
         return frames
 
     def receive(self, k: int, inbox: Inbox) -> None:
-        line = lines.receive_line(self.node, k, inbox)
+        line = lines.receive_line(self.node, k, inbox, self._targets)
         self._protocol.receive(k, inbox)
         self.rows.append((line, self._state()))
         self._has_called_finish = has_finished(self._protocol)
@@ -47,18 +48,18 @@ class _Transcriber(Protocol):
 class _TranscribingEngine(SimpyEngine):
     def __init__(self, setup: Setup, label: str) -> None:
         self._label = label
+        self.rows: list[tuple[str, str]] = []
         super().__init__(setup)
 
-    def _stack_around(self, setup: Setup, protocol: Protocol) -> NodeStack:
+    def _stack_around(self, setup: Setup, protocol: Protocol, first_round: int) -> NodeStack:
         if protocol.node.label != self._label:
-            return NodeStack(setup, protocol)
+            return NodeStack(setup, protocol, first_round)
         if obstacle := lines.obstacle(protocol.parameters, setup.data):
             raise InputError(
                 f"the lines of a program cannot carry {obstacle}; export a run without that, or "
                 "leave out --node and write the frames to a .csv file"
             )
-        self.transcriber = _Transcriber(protocol)
-        return NodeStack(setup, self.transcriber)
+        return NodeStack(setup, _Transcriber(protocol, self.rows), first_round)
 
 
 def exchange_of(
@@ -76,7 +77,7 @@ def exchange_of(
         setup = replace(setup, roles={i: role for i, role in setup.roles.items() if i != label})
     rounds_to_replay = rounds + 1 if failed and is_program else rounds
     with _TranscribingEngine(setup, label) as engine:
-        rows = engine.transcriber.rows
+        rows = engine.rows
         for k in range(rounds_to_replay):
             try:
                 engine.advance(1)

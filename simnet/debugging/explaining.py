@@ -74,10 +74,17 @@ def _asking(engine: WatchedEngine, labels: Collection[str]) -> Iterator[dict[str
 
     def ask(_: list[Transit]) -> None:
         for label in labels:
+            if engine.roster and (status := engine.roster.status(label)):
+                workings[label] = [], [f"It is {status}, and is not run in this round"]
+                continue
             node = engine.stacks[label].outermost
             try:
                 inbox = engine.receivers[label].peek()
                 workings[label] = why_sent(node, k), how_updated(node, k, inbox)
+                if hasattr(inbox, "acknowledged"):
+                    workings[label][0].append(
+                        f"acknowledged by {some([*inbox.acknowledged]) or 'none'}"
+                    )
             except Exception as error:
                 failures.append(blame(f"node {label}", f"while explaining round {k}", error))
 
@@ -99,6 +106,8 @@ def step_with_workings(
     for label, (_, update) in workings.items():
         if not (update and has_formulas(engine.nodes[label])):  # so say what changed
             update += changes(step.before[label], step.after[label])
+        if engine.roster and label in engine.roster.restarted:
+            update.append("It then starts afresh, and remembers nothing")
     return step, workings
 
 
@@ -202,6 +211,7 @@ def explain(
     roles: Any = None,
     programs: Any = None,
     devices: Any = None,
+    medium: Any = None,
     progress: Progress | None = None,
 ) -> Explanation:
     """Show what one node knew, sent, heard and did in one round. Returns an `Explanation`.
@@ -214,7 +224,8 @@ def explain(
         round: The round's number, counted from 0. It may be the one in which the run failed.
         protocol: The protocol to replay with. A record of your own protocol needs it, because
             simnet never runs code that only a file names.
-        roles, programs, devices: As for `run`. A record that has your own must be given them again.
+        roles, programs, devices, medium: As for `run`. A record that has your own must be given
+            them again.
         progress: A function that is called now and then with the rounds done and the rounds in all.
 
     Raises `InputError` if the record has no such node or round.
@@ -224,7 +235,9 @@ def explain(
     >>> [frame["src"] for frame in explanation.heard]
     ['b']
     """
-    setup = replay_setup(record, protocol, roles=roles, programs=programs, devices=devices)
+    setup = replay_setup(
+        record, protocol, roles=roles, programs=programs, devices=devices, medium=medium
+    )
     label, folder = str(node), record_folder(record)
     setup.network.require_node(label := setup.network.spelled(label))
     summary = read_summary(folder)

@@ -1,13 +1,15 @@
 """The search for the fewest faults under which a run still fails in the same way.
 
 A replay shows which frames came to harm. Each harm, whatever caused it, can be written as a `drop`
-or a `corrupt` entry. Delta debugging then takes those entries away, first in large groups and at
-last one by one, and keeps each removal after which the run fails as before.
+or a `corrupt` entry, and each crash as a `down` entry. Delta debugging then takes those entries
+away, first in large groups and at last one by one. It keeps each removal after which the run fails
+as before.
 """
 
 import re
 import traceback
 from dataclasses import dataclass, replace
+from itertools import starmap
 from typing import Any
 
 from agents.node import ProtocolError
@@ -19,11 +21,15 @@ from simnet.errors import InputError
 from simnet.keys import KEYS
 from simnet.scenario.model import Scenario, changes_in
 from simnet.scenario.resolved import Setup
+from simnet.scenario.uptimes import down_spans
 
 #: Jitter is among them because all that it can do to a frame is to make it late.
-_FAULT_KEYS = {"deadline", "jitter", *(k for f in FAULTS for k in f.keys + f.further_keys)}
+_FAULT_KEYS = {
+    *("deadline", "jitter", "medium", "down", "crash", "recover"),
+    *(key for fault in FAULTS for key in fault.keys + fault.further_keys),
+}
 #: These are random too, but no `drop` or `corrupt` entry can stand for what they do.
-UNSCRIPTED = ("delay", "link_up", "edge_up", "activation")
+UNSCRIPTED = ("delay", "link_up", "edge_up", "activation", "wake")
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,6 +42,14 @@ class Harm:
     bit: int | None
 
 
+@dataclass(frozen=True, slots=True)
+class Absence:
+    """The node `target` is down in these `rounds`, as a `down` entry gives them."""
+
+    target: str
+    rounds: tuple[int, ...]
+
+
 @dataclass(frozen=True)
 class Failure:
     """A run that failed in this `round`, with all the `harms` done up to then."""
@@ -43,7 +57,7 @@ class Failure:
     setup: Setup
     error: ProtocolError
     round: int
-    harms: list[Harm]
+    harms: list[Harm | Absence]
     #: The frame that an invariant blames, if it blames one.
     link: tuple[str, str] | None
 
@@ -61,6 +75,8 @@ def signature(error: ProtocolError) -> object:
 
 
 def _harms_to(frame: Transit) -> list[Harm]:
+    if frame.fate == "down":  # that follows from its receiver's absence
+        return []
     place = frame.round, frame.source, frame.target
     if frame.received is None:
         return [Harm(*place, None)]
@@ -74,10 +90,13 @@ def _without(scenario: Scenario, keys: set[str]) -> Scenario:
     return scenario.replace(link=kept, **{key: KEYS[key].default for key in keys})
 
 
-def _scripted(setup: Setup, harms: list[Harm], rounds: int) -> Setup:
+def _scripted(setup: Setup, harms: list[Harm | Absence], rounds: int) -> Setup:
     """The setup with these harms as its only faults."""
-    entries: dict[str, list[Any]] = {"drop": [], "corrupt": []}
+    entries: dict[str, list[Any]] = {"drop": [], "corrupt": [], "down": []}
     for harm in harms:
+        if isinstance(harm, Absence):
+            entries["down"].append({"node": harm.target, "rounds": harm.rounds})
+            continue
         entry = {"source": harm.source, "target": harm.target, "round": harm.round}
         if harm.bit is None:
             entries["drop"].append(entry)
@@ -89,7 +108,7 @@ def _scripted(setup: Setup, harms: list[Harm], rounds: int) -> Setup:
     if chosen := setup.stack.chosen_parameters(setup.parameters):
         scenario = scenario.replace(parameters=chosen)
         setup = replace(setup, parameters=replace(setup.parameters, **chosen))
-    return setup.with_scenario(scenario)
+    return replace(setup, medium=None).with_scenario(scenario)
 
 
 class FaultSearch:
@@ -112,7 +131,7 @@ class FaultSearch:
             return self._first_failure(engine, rounds)
 
     def _first_failure(self, engine: WatchedEngine, rounds: int) -> Failure | None:
-        setup, harms, link = engine.setup, list[Harm](), None
+        setup, harms, link = engine.setup, list[Harm | Absence](), None
         engine.medium.taps.append(
             lambda frames: harms.extend(h for f in frames if f.cause for h in _harms_to(f))
         )
@@ -125,7 +144,8 @@ class FaultSearch:
                     link = violation.link
                     raise ProtocolError(str(violation))
             except ProtocolError as error:
-                return Failure(setup, error, k, harms, link)
+                spans = down_spans(setup.scenario, setup.network, k + 1)
+                return Failure(setup, error, k, [*starmap(Absence, spans), *harms], link)
         return None
 
     def smallest(self, original: Failure) -> Failure:
@@ -145,7 +165,7 @@ class FaultSearch:
         return replace(best, setup=_scripted(best.setup, best.harms, best.round + 1))
 
     def _again(
-        self, known: Failure, harms: list[Harm], setup: Setup | None = None
+        self, known: Failure, harms: list[Harm | Absence], setup: Setup | None = None
     ) -> Failure | None:
         """The failure under these harms alone, if it is like `known` and comes no later."""
         rounds = known.round + 1

@@ -43,7 +43,7 @@ def read_log(
         link: Keep only frames on this (source, target).
         rounds: Keep only frames sent in these rounds, given as (first, last). Both are included.
         fates: Keep only frames with one of these fates, which are "delivered", "lost", "late" and
-            "corrupted".
+            "corrupted", "collided" and "down".
         on_note: A function that is given a sentence if the log's last line was cut off.
 
     Each frame is a dictionary with "round", "src", "dst", "fate", the "bits" and "fields" that
@@ -97,7 +97,7 @@ def absent_links(
     """
     folder = record_folder(record)
     scenario, summary = read_scenario(folder / SCENARIO), read_summary(folder)
-    if not set(changes_in(scenario)) - {"delay"}:
+    if not set(changes_in(scenario)) - {"delay", "wake"}:
         return
     links = presences(scenario, read_network(scenario), scenario.schedule)
     links = {ends: p for ends, p in links.items() if node in (None, *ends) and link in (None, ends)}

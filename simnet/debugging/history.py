@@ -15,12 +15,18 @@ from simnet.observers.metering import as_array
 
 
 def history_of(run: FinishedRun, name: str, **code: Any) -> Any:
-    """An array by round and node, from a replay. A node that lacks the attribute has NaN."""
+    """An array by round and node, from a replay. A node that is down, or lacks it, has NaN."""
     rows, lacking = [], ...  # None may be a node's own value
     with SimpyEngine(setup_of_finished(run, **code)) as engine:
         nodes = engine.nodes.values()
         while True:
-            rows.append([copy.deepcopy(getattr(node, name, lacking)) for node in nodes])
+            row = [copy.deepcopy(getattr(node, name, lacking)) for node in nodes]
+            if engine.roster:
+                row = [
+                    x if up else lacking
+                    for x, up in zip(row, engine.roster.up.values(), strict=True)
+                ]
+            rows.append(row)
             if engine.round == run.outcome.rounds or engine.stop:
                 break
             engine.advance(1)

@@ -18,7 +18,8 @@ def replay_setup(record: RecordPath, protocol: Any, **roles: Any) -> Setup:
     """The `Setup` that runs a record again in SimPy, with `protocol` if one is given.
 
     A record of a user's own protocol is refused without it, since a file may not name code to run.
-    The same goes for the `roles`, `programs` and `devices`; those that are None are left as stored.
+    The same goes for the `roles`, `programs`, `devices` and `medium`. Those that are None are left
+    as stored.
     """
     path = record_folder(record) / files.SCENARIO
     changes: dict[str, Any] = {"engine": "simpy"}

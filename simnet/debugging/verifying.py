@@ -23,6 +23,7 @@ from simnet.scenario.outside_code import is_outside_code
 from simnet.scenario.protocols import BUILT_IN
 from simnet.scenario.resolved import Setup
 from simnet.scenario.roles import has_roles
+from simnet.scenario.topology import is_family
 
 #: Two replays are compared this far past a violation, since one random bit may agree by chance.
 _FURTHER_ROUNDS = 200
@@ -59,6 +60,7 @@ def verify(
     roles: Any = None,
     programs: Any = None,
     devices: Any = None,
+    medium: Any = None,
     progress: Progress | None = None,
 ) -> Verdict:
     """Check a record by running it again. Returns a `Verdict`, which is true if nothing failed.
@@ -71,7 +73,8 @@ def verify(
         record: The folder of a run record. If it has no log, all but the frames are checked.
         protocol: The protocol to replay with. A record of your own protocol needs it. Name another
             protocol to check the record against that one.
-        roles, programs, devices: As for `run`. A record that has your own must be given them again.
+        roles, programs, devices, medium: As for `run`. A record that has your own must be given
+            them again.
         progress: A function that is called now and then with the rounds done and the rounds in all.
 
     Raises `InputError` if the record cannot be read.
@@ -83,14 +86,16 @@ def verify(
     >>> "was lost" in simnet.verify("lossy").violation.detail
     True
     """
-    setup = replay_setup(record, protocol, roles=roles, programs=programs, devices=devices)
+    setup = replay_setup(
+        record, protocol, roles=roles, programs=programs, devices=devices, medium=medium
+    )
     verifier = _Verifier(record, setup)
     verdict = verifier.verdict
     with verifier.engine:
         violation = verifier.replay(progress) or verifier.check_results()
     if (
         violation
-        and (setup.protocol_name not in BUILT_IN or setup.roles)
+        and (setup.protocol_name not in BUILT_IN or setup.roles or callable(setup.medium))
         and not setup.scenario.devices
     ):
         violation = _unrepeatable(verifier.setup, verdict.rounds, verifier.rounds) or violation
@@ -114,7 +119,9 @@ class _Verifier:
             stored.default_budget is None and not (self.folder / files.CHECKSUMS).exists()
         )
         self.made_with = read_made_with(self.folder)
-        logs_states = is_outside_code(stored.protocol) or has_roles(stored)
+        logs_states = (
+            is_outside_code(stored.protocol) or has_roles(stored) or is_family(stored.medium)
+        )
         self.has_states = logs_states and is_same_protocol(self.setup.protocol, stored.protocol)
         self.log, notes = None, self.verdict.notes
         if (path := self.folder / files.LOG).exists():

@@ -17,6 +17,7 @@ from simnet.errors import InputError
 from simnet.keys import KEYS, option_of
 from simnet.notices import announce
 from simnet.scenario.features import layers_in
+from simnet.scenario.metrics import time
 from simnet.scenario.model import delays_in, keys_in_use
 from simnet.scenario.resolved import Setup
 
@@ -56,6 +57,8 @@ def obstacle(setup: Setup) -> str | None:
         return f"the receive method of {setup.protocol_name}"
     if any(min(most, scenario.rounds) > _LONGEST_DELAY for _, most in delays_in(scenario)):
         return f"a delay above {_LONGEST_DELAY:,} rounds"
+    if time in setup.metrics.values():
+        return "the metric time"
     if scenario.criterion and scenario.tolerance:
         return "a --tolerance on a --criterion, which Python would compute in every round"
     if unknown := keys_in_use(scenario) - _COMPILED_KEYS:

@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from agents.invariants import Round, States
-from agents.layer import Host, frame_to
+from agents.layer import frame_to
 from channels.medium import Transit
+from simnet.engines.nodes import NodeStack
+from simnet.scenario.model import has_downtime
 from simnet.scenario.resolved import Setup
 
 
@@ -16,20 +18,27 @@ class Ledger:
     Nodes may do the same iteration in different rounds. It is whole once the last of them has.
     """
 
-    def __init__(self, setup: Setup, hosts: Mapping[str, Host], states: States) -> None:
-        """The hosts must all be about to begin the same iteration."""
-        self._setup, self._hosts, self._before = setup, hosts, states
-        self._done = {label: host.iteration for label, host in hosts.items()}
-        self._number = min(self._done.values())
+    def __init__(
+        self, setup: Setup, stacks: Mapping[str, NodeStack], states: States, number: int
+    ) -> None:
+        """The nodes must all be about to begin the iteration of this `number`."""
+        self._setup, self._stacks, self._before, self._number = setup, stacks, states, number
+        self._done = dict.fromkeys(stacks, number)
         self._waiting: dict[int, dict[str, Any]] = defaultdict(dict)
 
     def after_round(self, step: Round, now: float) -> Round | None:
         """The iteration that this round has made whole, with the frames that the protocol saw."""
-        for label, host in self._hosts.items():
-            if host.iteration > self._done[label]:
-                self._waiting[self._done[label]][label] = step.after[label], host.sent, host.heard
-                self._done[label] = host.iteration
-        if len(self._waiting[number := self._number]) < len(self._hosts):
+        for label, stack in self._stacks.items():
+            host, done = stack.hosts[0], self._done[label]
+            if has_downtime(self._setup.scenario):  # then all keep in step, up or not
+                is_over = (step.number + 1) // self._setup.stack.period > done
+            else:
+                is_over = host.iteration > done
+            if is_over:
+                traffic = (host.sent, host.heard) if host.iteration > done else (None, {})
+                self._waiting[done][label] = step.after[label], *traffic
+                self._done[label] = done + 1
+        if len(self._waiting[number := self._number]) < len(self._stacks):
             return None
         nodes, frames = self._waiting.pop(number), []
         causes = dict.fromkeys(self._setup.network.links)
@@ -45,6 +54,6 @@ class Ledger:
             elif heard != sent:
                 fate = "corrupted", cause or "flip"
             frames.append(Transit(number, now, source, target, sent, heard, *fate))
-        before, after = self._before, {label: nodes[label][0] for label in self._hosts}
+        before, after = self._before, {label: nodes[label][0] for label in self._stacks}
         self._number, self._before = number + 1, after
         return Round(number, before, after, frames, self._setup.parameters, self._setup.range)

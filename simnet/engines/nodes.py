@@ -3,6 +3,7 @@
 import contextlib
 import copy
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import count, repeat
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from agents.layer import Host
 from agents.node import blame
 from agents.program import Program
 from agents.protocol import Local, Protocol
+from agents.traits import traits_of
 from channels.keyed import Stream
 from simnet.errors import InputError, some
 from simnet.scenario.protocols import declares_frame
@@ -27,19 +29,24 @@ def locals_of(
     weights = None
     if setup.mixing is not None:
         weights = iter(setup.mixing[setup.network.by_target].tolist())
-    for label, value, key, ends in zip(setup.network.labels, values, keys, neighbours, strict=True):
+    numbers: Iterable[int | None] = repeat(None)
+    if any(traits_of(each).needs_numbers for each in setup.protocols):
+        numbers = count()
+    rows = zip(setup.network.labels, values, keys, neighbours, strict=True)
+    for (label, value, key, ends), number in zip(rows, numbers, strict=False):
         data = setup.data and copy.deepcopy(setup.data[label])
         mixing = weights and dict(zip(ends[0], weights, strict=False))
-        yield Local(label, value, *ends, setup.range, Stream(key), data, setup.stack.code, mixing)
+        code = setup.stack.code
+        yield Local(label, value, *ends, setup.range, Stream(key), data, code, mixing, number)
 
 
 class NodeStack:
     """A protocol, role or program, and the hosts that run it in the setup's layers."""
 
-    def __init__(self, setup: Setup, protocol: Protocol) -> None:
+    def __init__(self, setup: Setup, protocol: Protocol, first_round: int = 0) -> None:
         self.protocol = protocol
         #: From the one next to the protocol to the one next to the links.
-        self.hosts: list[Host] = setup.stack.hosts_around(protocol)
+        self.hosts: list[Host] = setup.stack.hosts_around(protocol, first_round)
         #: What sends and receives the frames on the links.
         self.outermost = self.hosts[-1] if self.hosts else protocol
 
@@ -55,12 +62,14 @@ class Launcher:
         #: By label, for the nodes that are programs or devices.
         self.connections: dict[str, Connection] = {}
 
-    def start(self, local: Local) -> Protocol:
+    def start(self, local: Local, first_round: int = 0) -> Protocol:
         """Raises `ProtocolError` if the node fails, and `InputError` if it cannot be reached."""
         setup, role = self._setup, self._setup.roles.get(local.label)
         connection = None
         if role and role.key != "roles":
             connection = _connect(role, setup.scenario.program_timeout)
+            if earlier := self.connections.get(local.label):
+                connection.errors.extendleft(reversed(earlier.errors))
             self.connections[local.label] = connection
         try:
             if role is None:
@@ -73,7 +82,12 @@ class Launcher:
                 return protocol
             return Program(protocol, role.name, connection, compares=self._check)
         except Exception as error:
-            raise blame(f"node {local.label}", "before round 0", error) from error
+            raise blame(f"node {local.label}", f"before round {first_round}", error) from error
+
+    def stop(self, label: str) -> None:
+        """End the program of a node that has gone down, if it has one."""
+        if label in self.connections:
+            self.connections[label].close()
 
     def close(self) -> None:
         """Ends the programs. Each is told first, so that they take their time together."""

@@ -14,7 +14,7 @@ from simnet.engines.ledger import Ledger
 from simnet.engines.simpy_engine import SimpyEngine
 from simnet.errors import counted, some
 from simnet.observers.trajectory import is_kept_round
-from simnet.scenario.model import changes_in
+from simnet.scenario.model import holds_frames_back
 from simnet.scenario.resolved import Setup
 
 _OBSERVED = ("estimate", "balance", "weights")
@@ -72,23 +72,27 @@ class WatchedEngine(SimpyEngine):
         self, setup: Setup, is_due: Callable[[int], bool] = is_kept_round, *, check: bool = False
     ) -> None:
         super().__init__(setup, is_due, check=check)
-        self.setup, self._check, self._invariants = setup, check, setup.invariants
+        self._check, self._invariants = check, setup.invariants
         self.frames: list[Transit] = []
         self.states = self._states()
         self.medium.taps.append(self._keep_frames)
         #: Under delay a frame is heard in a later round, so invariants get it as it is on the link.
-        self._has_ledger = bool(setup.stack.layers) and "delay" not in changes_in(setup.scenario)
+        self._has_ledger = bool(setup.stack.layers) and not holds_frames_back(setup.scenario)
         self._ledger = self._new_ledger()
         self._iteration: Round | None = None
+        #: What happened to whole nodes since the invariants were last due, in words.
+        self._events: list[str] = []
 
     def _new_ledger(self) -> Ledger | None:
         if not self._has_ledger:
             return None
-        hosts = {label: node.hosts[0] for label, node in self.stacks.items()}
-        is_between_iterations = all(host.began_in is None for host in hosts.values())
-        if not is_between_iterations or len({host.iteration for host in hosts.values()}) > 1:
+        hosts = [each[0] for each in self._hosts_running().values()]
+        iterations = {host.iteration for host in hosts}
+        if self.roster:  # a node that has just started counts itself in the next iteration
+            iterations.add(self.round // self.setup.stack.period)
+        if len(iterations) > 1 or any(host.began_in is not None for host in hosts):
             return None
-        return Ledger(self.setup, hosts, self.states)
+        return Ledger(self.setup, self.stacks, self.states, iterations.pop())
 
     def _keep_frames(self, transits: list[Transit]) -> None:
         self.frames = transits
@@ -97,6 +101,8 @@ class WatchedEngine(SimpyEngine):
         state = state_of(self.nodes[label])
         for host in self.stacks[label].hosts:
             state |= host.shown()
+        if self.roster:
+            state |= self.roster.shown(label)
         return state
 
     def _states(self) -> dict[str, dict[str, Any]]:
@@ -108,8 +114,13 @@ class WatchedEngine(SimpyEngine):
     def step(self) -> Round:
         """Run one round, and return its frames and the states around it."""
         k, before, waiting = self.round, self.states, self._in_flight()
+        if self._iteration or not self._ledger:
+            self._events = []
+        self._note_absences()
         self._barrier.run_round()
-        self.observer.read(self.env.now)
+        self._end_round(self.env.now)
+        if self.roster and (labels := self.roster.restarted):
+            self._events.insert(0, f"Node {some(labels)} restarted for round {k + 1}")
         self.states = self._states()
         constants = self.setup.parameters, self.setup.range
         step = Round(k, before, self.states, self.frames, *constants, (waiting, self._in_flight()))
@@ -122,6 +133,14 @@ class WatchedEngine(SimpyEngine):
             raise ProtocolError(str(violation))
         return step
 
+    def _note_absences(self) -> None:
+        if not self.roster:
+            return
+        for status in ("down", "asleep"):
+            labels = [label for label in self.nodes if self.roster.status(label) == status]
+            if labels and (event := f"Node {some(labels)} was {status}") not in self._events:
+                self._events.append(event)
+
     def advance(self, rounds: int) -> None:
         for _ in range(rounds):
             if self.stop:
@@ -133,7 +152,7 @@ class WatchedEngine(SimpyEngine):
         taps, self.medium.taps = self.medium.taps, []
         while self.round < k:
             self._barrier.run_round()
-            self.observer.read(self.env.now)
+            self._end_round(self.env.now)
             if progress and (self.round == k or not self.round & 15):
                 progress(self.round, k)
         self.medium.taps, self.states = taps, self._states()
@@ -154,6 +173,8 @@ class WatchedEngine(SimpyEngine):
                 raise blame(f'the invariant "{rule}"', f"in round {step.number}", error) from error
             if detail:
                 violation = Violation(step.number, rule, str(detail))
+                if self._events:
+                    return _with_events(violation, checked, self._events)
                 if self.setup.stack.spreads or self.setup.stack.mends_loss:
                     return self._with_cause(violation, checked)
                 return _with_culprit(violation, checked, self.setup)
@@ -176,6 +197,14 @@ class WatchedEngine(SimpyEngine):
         return replace(violation, detail=f"{when}{violation.detail}. {cause}")
 
 
+def _with_events(violation: Violation, step: Round, events: list[str]) -> Violation:
+    """Where nodes sat out or started afresh, say so, and list the frames that came to harm."""
+    sentences = [violation.detail, *events]
+    if faulty := [f"{f.source} → {f.target} ({f.fate})" for f in step.frames if f.cause]:
+        sentences.append(f"There were faults on {some(faulty)}")
+    return replace(violation, detail=". ".join(sentences))
+
+
 def _with_culprit(violation: Violation, step: Round, setup: Setup) -> Violation:
     """Blame the first faulty frame that breaks the rule even if all the others arrive intact.
 
@@ -188,8 +217,9 @@ def _with_culprit(violation: Violation, step: Round, setup: Setup) -> Violation:
     faulty = [frame for frame in step.frames if frame.cause]
     if not faulty:
         return adding("Every frame of the round arrived intact")
-    if "delay" in changes_in(setup.scenario):  # a frame's harm is then spread over rounds
-        names = some([f"{frame.source} → {frame.target}" for frame in faulty])
+    # Under delay a frame's harm is spread over rounds, and with feedback it is known at both ends.
+    if holds_frames_back(setup.scenario) or setup.scenario.acknowledge:
+        names = some([f"{frame.source} → {frame.target} ({frame.fate})" for frame in faulty])
         return adding(f"This round had faults on {names}")
     engine, waiting = WatchedEngine(setup), dict[str, Protocol]()
     engine.skip_to(step.number)
@@ -212,7 +242,8 @@ def _with_culprit(violation: Violation, step: Round, setup: Setup) -> Violation:
     for frame in faulty:
         alone = after(frame.target, inboxes[frame.target] | {frame.source: frame.received})
         if invariant(replace(step, after=intact | {frame.target: alone})):
-            fate = f"its frame {frame.sent.bits.to01()} was {frame.fate} ({frame.cause})"
+            harm = "collided" if frame.fate == "collided" else f"was {frame.fate} ({frame.cause})"
+            fate = f"its frame {frame.sent.bits.to01()} {harm}"
             detail = f"{fate}, and {violation.detail}"
             return replace(violation, detail=detail, link=(frame.source, frame.target))
     return replace(violation, detail=f"{violation.detail}, through {len(faulty)} faults together")

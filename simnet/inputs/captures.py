@@ -27,6 +27,7 @@ SENT, ARRIVED = 1, 2
 EVERYONE = -1
 
 _KINDS = {"delivered": SENT | ARRIVED, "lost": SENT, "late": SENT, "corrupted": SENT}
+_KINDS |= {"down": SENT, "collided": SENT}
 _WHOLE = re.compile(r"(\d{1,9})(?:[.,]00?)?")  # pandas writes 3.0 in a column with blanks
 _BITS = re.compile(r"0b(?P<binary>[01_]+)|0x(?P<hex>[\da-f]+)|'?(?P<plain>[01][01 ]*)(?:\.0)?")
 _CHUNK = 1 << 14

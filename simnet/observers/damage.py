@@ -1,7 +1,9 @@
 """Counting the damaged frames that layers rejected, and those that they let pass."""
 
+import math
 from collections import Counter, deque
 from collections.abc import Mapping, Sequence
+from weakref import WeakKeyDictionary
 
 from agents.layer import Host, frame_to
 from agents.protocol import Outgoing
@@ -18,26 +20,31 @@ class DamageCounter:
     It watches the highest layer that rejects frames. All nodes' hosts of that must keep in step.
     """
 
-    def __init__(self, setup: Setup, hosts: Mapping[str, Sequence[Host]]) -> None:
-        level = [layer.rejects for layer in setup.stack.layers].index(True)
-        self._watched = {label: own[level] for label, own in hosts.items()}
-        self._all = [host for own in hosts.values() for host in own[level:]]
+    def __init__(self, setup: Setup) -> None:
+        self._level = [layer.rejects for layer in setup.stack.layers].index(True)
+        self._period = math.prod(layer.period for layer in setup.stack.layers[self._level :])
         longest_delay = max((most for _, most in delays_in(setup.scenario)), default=0)
         #: What each node sent, in as many of the latest iterations as a frame can be delayed for.
         self._sent: deque[dict[str, Outgoing]] = deque(maxlen=longest_delay + 1)
-        self._done = 0
+        #: How many of each host's rejections have been counted. A restart brings new hosts.
+        self._counted: WeakKeyDictionary[Host, int] = WeakKeyDictionary()
 
-    def count(self, mishaps: Counter[str]) -> None:
-        """Bring the counts up to date. Call it after each round."""
-        done = next(iter(self._watched.values())).iteration
-        if done == self._done:
+    def is_due(self, k: int) -> bool:
+        """Whether an iteration begins or ends in round k."""
+        return k % self._period in (0, self._period - 1)
+
+    def count(self, k: int, hosts: Mapping[str, Sequence[Host]], mishaps: Counter[str]) -> None:
+        """Add what round k did to `mishaps`. `hosts` are those of the nodes that ran in it."""
+        level, done = self._level, (k + 1) // self._period
+        if k % self._period == 0:
+            self._sent.append({label: own[level].sent for label, own in hosts.items()})
+        if (k + 1) % self._period or not mishaps["corrupted"]:
             return
-        self._done = done
-        self._sent.append({label: host.sent for label, host in self._watched.items()})
-        if not mishaps["corrupted"]:
-            return
-        mishaps["rejected"] = sum(host.rejected for host in self._all)
-        for label, host in self._watched.items():
-            for source, sent_in, frame in host.heard.arrivals:
-                if frame != frame_to(label, self._sent[sent_in - done][source]):
+        for label, own in hosts.items():
+            for host in own[level:]:
+                if host.rejected:
+                    mishaps["rejected"] += host.rejected - self._counted.get(host, 0)
+                    self._counted[host] = host.rejected
+            for source, sent_in, frame in own[level].heard.arrivals:
+                if frame != frame_to(label, self._sent[sent_in - done].get(source)):
                     mishaps["undetected"] += 1

@@ -1,10 +1,12 @@
 """A finished run as plain data: what records hold and what pictures draw."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simnet.installation import versions
 from simnet.network.network import Floats, Network
@@ -14,6 +16,7 @@ from simnet.scenario.model import FORMAT, Scenario, given_budget
 from simnet.scenario.protocols import BUILT_IN, parameter_names
 from simnet.scenario.resolved import Setup, average_of
 from simnet.scenario.topology import Schedule, is_family
+from simnet.scenario.uptimes import nodes_up
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +58,21 @@ class FinishedRun:
         inputs = setup.originals, setup.schedule, setup.data, setup.given_target, setup.stack.sizes
         return cls(scenario, stop, notes, name, setup.network, setup.values, outcome, *inputs)
 
+    @cached_property
+    def up(self) -> NDArray[np.bool_]:
+        """Which nodes are up at the end."""
+        return next(nodes_up(self.scenario, self.network, [self.outcome.rounds]))
+
+    def averages_in(self, rounds: Iterable[int]) -> Floats:
+        """The average of the nodes that are up in each of these rounds, which must rise."""
+        up = nodes_up(self.scenario, self.network, rounds)
+        return np.array([average_of(self.values[each]) for each in up])
+
     @property
     def average(self) -> Any:
         if self.outcome.estimates is None:
             return None
-        return average_of(self.values)
+        return average_of(self.values[self.up])
 
     @property
     def has_vectors(self) -> bool:
@@ -92,6 +105,11 @@ class FinishedRun:
         rows = numbers.tolist() if numbers.ndim == 1 else numbers.copy()
         return dict(zip(self.nodes(), rows, strict=True))
 
+    def estimates_by_node(self) -> dict[Any, Any]:
+        """Of the nodes that are up at the end."""
+        found = self.by_node(self.outcome.estimates).items()
+        return {node: row for (node, row), is_up in zip(found, self.up, strict=False) if is_up}
+
     def weights_by_link(self) -> dict[tuple[Any, Any], float]:
         if self.outcome.weights is None:
             return {}
@@ -110,10 +128,10 @@ class FinishedRun:
         estimates = drift = gap = None
         with np.errstate(all="ignore"):
             if outcome.estimates is not None:
-                numbers = map(_as_json, outcome.estimates.tolist())
-                estimates = dict(zip(network.labels, numbers, strict=True))
-                if self.given_target is None:
-                    drift = _as_json(np.mean(outcome.estimates - self.values, axis=0))
+                rows = zip(network.labels, outcome.estimates.tolist(), self.up, strict=True)
+                estimates = {label: _as_json(row) for label, row, is_up in rows if is_up}
+                if self.given_target is None and estimates:
+                    drift = _as_json(np.mean((outcome.estimates - self.values)[self.up], axis=0))
             if outcome.balances is not None and outcome.true_balances is not None:
                 gap = finite(np.abs(outcome.balances - outcome.true_balances).sum())
         summary = {
@@ -139,6 +157,8 @@ class FinishedRun:
             "notes": list(self.notes),
             **self.sizes,
         }
+        if scenario.acknowledge:
+            summary["feedback_bits"] = outcome.frames
         if outcome.iterations is not None:
             summary["iterations"] = outcome.iterations
         if self.given_target is not None:

@@ -6,15 +6,27 @@ from array import array
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agents.protocol import Protocol
 from simnet.network.network import Floats
 from simnet.observers.trajectory import Rounds
 from simnet.scenario.functions import Misfit, calling
 from simnet.scenario.resolved import Setup
+
+
+class Totals(NamedTuple):
+    """What an engine tells of a run so far, for `Now`."""
+
+    bits: int
+    transmissions: int
+    broadcast_bits: int
+    time: float | None
+    up: NDArray[np.bool_]
+    target: Any
 
 
 @dataclass(frozen=True)
@@ -26,6 +38,9 @@ class Now:
         labels: The nodes, in the order of the rows of `estimates` and `state`.
         target: What the MSE is measured against.
         transmissions: The frames sent so far, with a broadcast counted once.
+        bits: The bits sent so far, on all links together.
+        broadcast_bits: The same, with a broadcast counted once.
+        up: Whether each node is up in this round, as an array in the order of `labels`.
     """
 
     round: int
@@ -33,14 +48,30 @@ class Now:
     target: Any
     transmissions: int
     _state: Callable[[str], Any]
+    bits: int
+    broadcast_bits: int
+    up: NDArray[np.bool_]
+    _time: float | None
+
+    @property
+    def time(self) -> float:
+        """The simulated seconds so far."""
+        if self._time is None:  # the trial then runs again in SimPy
+            raise AttributeError("only the SimPy engine keeps the time")
+        return self._time
 
     @property
     def estimates(self) -> Floats:
-        """Each node's estimate, as an array with a row for each node."""
-        return np.asarray(self.state("estimate"), np.float64)
+        """Each node's estimate, as an array with a row for each. A node that is down has NaN."""
+        estimates = np.array(self.state("estimate"), np.float64)
+        estimates[~self.up] = np.nan
+        return estimates
 
     def state(self, name: str) -> Any:
-        """A copy of each node's attribute of this name, as an array."""
+        """A copy of each node's attribute of this name, as an array.
+
+        A node that is down has what it last had.
+        """
         return self._state(name)
 
 
@@ -65,12 +96,12 @@ class Metering:
         self,
         setup: Setup,
         state: Callable[[str], Any],
-        transmissions: Callable[[], int],
+        totals: Callable[[], Totals],
         is_due: Callable[[int], bool],
     ) -> None:
         """`state` gives every node's attribute of some name."""
         self._setup, self._state, self.is_due = setup, state, is_due
-        self._transmissions = transmissions
+        self._totals = totals
         self._labels = setup.nodes
         self._latest: dict[str, tuple[int, float]] = {}
         self._rounds, self._values = array("q"), array("d")
@@ -91,8 +122,11 @@ class Metering:
     def _computed(self, name: str, k: int) -> float:
         scenario, metric = self._setup.scenario, self._setup.metrics[name]
         when = f"in round {k} of trial {scenario.trial} of graph_index {scenario.graph_index}"
-        target = copy.copy(self._setup.target)
-        now = Now(k, list(self._labels), target, self._transmissions(), self._state)
+        totals = self._totals()
+        now = Now(
+            *(k, list(self._labels), copy.copy(totals.target), totals.transmissions, self._state),
+            *(totals.bits, totals.broadcast_bits, totals.up.copy(), totals.time),
+        )
         with calling(metric, f"{name!r} metric", when, "one number"), np.errstate(all="ignore"):
             value = metric(now)
             if not isinstance(value, Real | np.bool_) and getattr(value, "shape", 0) != ():

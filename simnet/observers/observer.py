@@ -1,26 +1,27 @@
 """The observer of the SimPy engine. It measures imbalance from the weights, not from beliefs."""
 
 import struct
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from itertools import chain
 from numbers import Real
 from operator import call, itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from agents.layer import Host
 from agents.node import ProtocolError
 from agents.protocol import Protocol
 from channels.medium import MISHAPS, Medium
 from simnet.errors import InputError, counted, shortened
 from simnet.network.network import Floats, Network, starts
-from simnet.observers.damage import DAMAGE_COUNTS, DamageCounter
-from simnet.observers.metering import Metering, attribute_of
+from simnet.observers.damage import DAMAGE_COUNTS
+from simnet.observers.metering import Metering, Totals, attribute_of
 from simnet.observers.outcome import Outcome
 from simnet.observers.trajectory import TrajectoryKeeper, ordered_sum
+from simnet.scenario.model import has_downtime
 from simnet.scenario.resolved import Setup
 
 _BATCH_BYTES = 1 << 17
@@ -65,6 +66,25 @@ def _flows(weights: Floats, degrees: Any) -> Floats:
     return flows
 
 
+class Standing(NamedTuple):
+    """Which nodes are up, and what the MSE is then measured against."""
+
+    up: NDArray[np.bool_]
+    target: Any
+
+
+def counts_in(setup: Setup) -> list[str]:
+    """The names of the counts of frames that the run's summary has."""
+    names = list(MISHAPS)
+    if setup.medium:
+        names.insert(1, "collided")
+    if has_downtime(setup.scenario):
+        names.append("down")
+    if setup.stack.rejects:
+        names += DAMAGE_COUNTS
+    return names
+
+
 class Observer:
     """Copies the nodes' numbers after each round, and measures many rounds at once with NumPy."""
 
@@ -74,14 +94,19 @@ class Observer:
         nodes: Mapping[str, Protocol],
         medium: Medium,
         is_due: Callable[[int], bool],
-        hosts: Iterable[Host],
-        damage: DamageCounter | None,
+        up: Mapping[str, bool] | None,
     ) -> None:
-        """`is_due` tells the rounds at which metrics are wanted. `hosts` count iterations."""
+        """`is_due` tells the rounds at which metrics are wanted.
+
+        `up` says which nodes are up at first, if that can change.
+        """
         self._setup, self._nodes, self._medium = setup, nodes, medium
-        self._hosts, self._damage = list(hosts), damage
-        self._counted = (*MISHAPS, *DAMAGE_COUNTS) if damage else MISHAPS
-        #: If iterations are not rounds, how many iterations each node has done.
+        self._counted = counts_in(setup)
+        #: Which nodes are up and the target among them: now, and at each reading not yet measured.
+        self._standing = Standing(np.ones(len(nodes), bool), setup.target)
+        self._standings: list[Standing] | None = [] if has_downtime(setup.scenario) else None
+        self.has_had_none_up = False
+        #: If iterations are not rounds, how many the nodes have done. The engine sets it.
         self.iterations: list[int] = []
         self._estimating = _keeping("estimate", nodes, has_roles=bool(setup.roles))
         self._believing = _keeping("balance", nodes, has_roles=bool(setup.roles))
@@ -116,14 +141,29 @@ class Observer:
         self._readings: list[bytes] = []
         self._mishaps: dict[str, int] = {}
         state = partial(attribute_of, nodes.values())
-        meter = medium.meter
-        self._metering = Metering(setup, state, lambda: meter.frames - meter.shared, is_due)
+        self._metering = Metering(setup, state, self._totals, is_due)
         #: Whether the metrics are kept for the trajectory.
         self.keeps_metrics = bool(setup.metrics)
         #: The last round measured at which the error was not below the tolerance.
         self.last_above = -1
         self.round = -1
+        if up:
+            self.follow(up)
         self.read(0.0)
+
+    def follow(self, up: Mapping[str, bool]) -> None:
+        """Take it that these nodes are up from now on, and that some may have been made anew."""
+        mask = np.array(list(up.values()))
+        self._standing = Standing(mask, self._setup.target_among(mask))
+        self.has_had_none_up |= not any(up.values())
+        for kept in (self._estimating, self._believing, self._weighing):
+            if kept:
+                kept[:] = self._nodes.values()
+
+    def _totals(self) -> Totals:
+        meter, time = self._medium.meter, float(self._split(self._latest)[0][0, 0])
+        shared = meter.frames - meter.shared, meter.bits - meter.shared_bits
+        return Totals(meter.bits, *shared, time, *self._standing)
 
     def _shape_of_estimates(self) -> tuple[int, ...]:
         if not self._estimating:
@@ -147,7 +187,7 @@ class Observer:
         if vectors.shape[1:] != self._shape or vectors.dtype.kind not in "biuf":
             raise ValueError
         with np.errstate(all="ignore"):
-            errors = np.subtract(vectors, self._setup.target, dtype=np.float64)
+            errors = np.subtract(vectors, self._standing.target, dtype=np.float64)
             distances = np.square(errors, out=errors).sum(axis=1)
         row = numbers[:3], vectors[:, 0], distances, numbers[end:]
         packed = np.concatenate(row, dtype=np.float64).tobytes()
@@ -174,10 +214,8 @@ class Observer:
             raise ProtocolError(self._unreadable()) from error
         self.round += 1
         self._readings.append(reading)
-        if self._hosts:
-            self.iterations = [host.iteration for host in self._hosts]
-        if self._damage:
-            self._damage.count(medium.mishaps)
+        if self._standings is not None:
+            self._standings.append(self._standing)
         if medium.mishaps:
             self._mishaps = dict(medium.mishaps)
         if len(self._readings) >= self._batch:
@@ -219,19 +257,29 @@ class Observer:
         first, second, third = self._cuts
         return [rows[:, :first], rows[:, first:second], rows[:, second:third], rows[:, third:]]
 
-    def _measure(self, estimates: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    def _measure(
+        self, estimates: Floats, weights: Floats, standings: list[Standing] | None
+    ) -> tuple[Floats, Floats]:
         imbalance = mse = np.full(len(estimates), np.nan)
         with np.errstate(all="ignore"):  # a diverged protocol is a result, not an error
             if self._weighing:
                 imbalance = ordered_sum(np.abs(true_balances(self._setup.network, weights)))
             if self._estimating:
-                nodes = len(self._estimating)
-                if self._shape:
-                    squares = estimates[:, nodes:]
-                else:
-                    squares = np.square(estimates - self._setup.target)
-                mse = ordered_sum(squares) / nodes
+                mse = self._mean_squares(estimates, standings)
         return imbalance, mse
+
+    def _mean_squares(self, estimates: Floats, standings: list[Standing] | None) -> Floats:
+        nodes = len(self._estimating)
+        if self._shape:
+            squares = estimates[:, nodes:]
+        elif standings:
+            squares = np.square(estimates - np.array([[each.target] for each in standings]))
+        else:
+            squares = np.square(estimates - self._standing.target)
+        if not standings:
+            return ordered_sum(squares) / nodes
+        up = np.array([each.up for each in standings])
+        return np.asarray(ordered_sum(np.where(up, squares, 0)) / up.sum(axis=1))
 
     def _measure_batch(self) -> None:
         totals, estimates, _, weights = self._split(b"".join(self._readings))
@@ -241,7 +289,10 @@ class Observer:
             traced = estimates[:, keeper.traced]
         else:
             traced = np.full((len(rounds), len(keeper.traced)), np.nan)
-        imbalance, mse = self._measure(estimates, weights)
+        imbalance, mse = self._measure(estimates, weights, self._standings)
+        if self._standings:
+            traced[~np.array([each.up for each in self._standings])[:, keeper.traced]] = np.nan
+            self._standings.clear()
         keeper.add(rounds, imbalance, mse, totals[:, 2], traced)
         if (tolerance := self._setup.scenario.tolerance) and not self._criterion:
             errors = mse if self._estimating else imbalance
@@ -252,7 +303,8 @@ class Observer:
     def figures(self) -> tuple[float, float]:
         """The imbalance and MSE now; NaN for one that the protocol does not have."""
         _, estimates, _, weights = self._split(self._latest)
-        imbalance, mse = self._measure(estimates, weights)
+        standings = None if self._standings is None else [self._standing]
+        imbalance, mse = self._measure(estimates, weights, standings)
         return float(imbalance[0]), float(mse[0])
 
     def error(self) -> float:
@@ -272,6 +324,9 @@ class Observer:
             last_estimates = self._vectors
         elif self._estimating:
             last_estimates = estimates[0]
+        if last_estimates is not None and not self._standing.up.all():
+            last_estimates = last_estimates.copy()
+            last_estimates[~self._standing.up] = np.nan
         if self._weighing:
             balances = true_balances(self._setup.network, weights)[0]
             last_weights = weights[0, self._setup.network.by_source]
@@ -279,6 +334,8 @@ class Observer:
         if self.keeps_metrics:
             metrics = self._metering.columns(trajectory.round, is_whole=is_whole)
             trajectory = replace(trajectory, metrics=metrics)
+        mishaps = {fate: self._mishaps.get(fate, 0) for fate in self._counted}
+        mishaps["lost"] += mishaps.get("collided", 0)
         return Outcome(
             rounds=self.round,
             time=float(totals[0, 0]),
@@ -289,7 +346,7 @@ class Observer:
             weights=last_weights,
             trajectory=trajectory,
             traces=self._keeper.traces(),
-            mishaps={fate: self._mishaps.get(fate, 0) for fate in self._counted},
+            mishaps=mishaps,
             iterations=min(self.iterations, default=None),
             most_iterations=max(self.iterations, default=None),
         )

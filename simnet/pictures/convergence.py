@@ -1,5 +1,7 @@
 """One run's convergence plot."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -8,6 +10,7 @@ from simnet.errors import counted
 from simnet.observers.finished_run import FinishedRun
 from simnet.pictures.panel import NAMES, Curve, panel, require_choice, require_scales
 from simnet.pictures.style import COLOURS, drawable, error_scale, new_axes, plain, rounds_scale
+from simnet.scenario.model import has_downtime
 
 
 def convergence_figure(run: FinishedRun) -> Figure:
@@ -76,7 +79,13 @@ def _draw_estimates(axes: Axes, run: FinishedRun) -> None:
             label=plain(labels[node], 12) if is_few else None,
         )
     aim = "average" if run.given_target is None else "target"
-    axes.axhline(np.ravel(run.target)[0], color="black", linestyle="--", linewidth=1, label=aim)
+    style: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1, "label": aim}
+    if has_downtime(run.scenario) and run.given_target is None:
+        rounds = run.outcome.trajectory.round
+        averages = run.averages_in(rounds.tolist()).reshape(len(rounds), -1)[:, 0]
+        axes.step(rounds, averages, where="post", **style | {"label": "average of those up"})
+    else:
+        axes.axhline(np.ravel(run.target)[0], **style)
     name = "estimates"
     if len(traces.nodes) != len(labels):
         name += f" of {len(traces.nodes)} of the nodes"

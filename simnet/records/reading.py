@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, NonNegativeInt, ValidationError
 
-from channels.medium import MISHAPS
+from channels.medium import FATES
 from simnet.errors import InputError
 from simnet.inputs.exact import damaged
 from simnet.inputs.graphs import read_graph
@@ -46,6 +46,8 @@ class _Summary(Document):
     notes: list[str]
     metrics: dict[str, float | None] = {}
     data_bits: NonNegativeInt | None = None
+    collided: NonNegativeInt = 0
+    down: NonNegativeInt = 0
     rejected: NonNegativeInt = 0
     undetected: NonNegativeInt = 0
     iterations: NonNegativeInt | None = None
@@ -134,7 +136,7 @@ def read_record(record: RecordPath) -> FinishedRun:
         weights=weights if has_weights else None,
         trajectory=Trajectory(path.rounds, imbalance, mse, bits.astype(np.int64), metrics),
         traces=Traces(traced_nodes(network.node_count), traces.rounds, traced),
-        mishaps={fate: summary[fate] for fate in (*MISHAPS, *DAMAGE_COUNTS) if fate in summary},
+        mishaps={fate: summary[fate] for fate in (*FATES, *DAMAGE_COUNTS) if fate in summary},
         iterations=summary.get("iterations"),
     )
     stop, notes, protocol = summary["stop"], summary["notes"], summary["protocol"]

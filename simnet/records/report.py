@@ -3,10 +3,11 @@
 import base64
 from html import escape
 
-from simnet.errors import counted, number_text, shortened
+from simnet.errors import counted, number_text, shortened, some
 from simnet.observers.finished_run import FinishedRun
 
 _MOST_NODES = 12
+_FATES = {"collided": "of those by colliding", "down": "to nodes that were down"}
 _ENDINGS = {
     "tolerance": ", stopped at the tolerance",
     "finished": ", until every node had finished",
@@ -75,7 +76,13 @@ def _figure_rows(run: FinishedRun) -> list[tuple[str, str]]:
         if done:
             iterations += f", at {run.outcome.rounds / done:.3g} rounds each"
         rows.append(("iterations", iterations))
-    if mishaps := [f"{n:,} {fate}" for fate, n in run.outcome.mishaps.items() if n]:
+    if "feedback_bits" in summary:
+        rows.append(("sent back", f"{summary['feedback_bits']:,} bits of acknowledgement"))
+    if not run.up.all():
+        labels = [label for label, up in zip(run.network.labels, run.up, strict=True) if not up]
+        rows.append(("down", f"node {some(labels)}, left out of the figures above"))
+    counts = run.outcome.mishaps.items()
+    if mishaps := [f"{n:,} {_FATES.get(fate, fate)}" for fate, n in counts if n]:
         rows.append(("faults", ", ".join(mishaps)))
         if summary["drift"] is not None:
             if isinstance(summary["drift"], list):

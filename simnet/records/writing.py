@@ -22,6 +22,7 @@ from simnet.records.result_tables import write_tables
 from simnet.records.tables import number_cells, picked, spread_out, write_table
 from simnet.scenario.metrics import built_in_among
 from simnet.scenario.model import FORMAT, FREE_KEYS, Scenario
+from simnet.scenario.outside_code import name_of
 from simnet.scenario.stored_parameters import storable_parameters, storable_roles
 from simnet.scenario.topology import Schedule
 
@@ -40,6 +41,8 @@ def write_rerun_files(run: FinishedRun, folder: Path, *, has_log: bool = True) -
         inputs["target"] = np.asarray(run.given_target).tolist()
     if run.scenario.mixing:
         inputs["mixing"] = run.scenario.mixing
+    if run.scenario.medium:
+        inputs["medium"] = name_of(run.scenario.medium)
     write_scenario(folder / files.SCENARIO, run.scenario, run.protocol_name, inputs)
     made_with = {"format": FORMAT, "versions": run.made_with, "log": has_log}
     disk.write_json(folder / files.MADE_WITH, made_with)

@@ -1,14 +1,16 @@
 """When each link exists: by a schedule, by chance, or because it is the one that is active."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
 from channels.presence import Chance, Presence
 from simnet.errors import InputError
-from simnet.network.network import Network
+from simnet.network.network import Floats, Network
 from simnet.scenario.model import Scenario, changes_in
 from simnet.scenario.topology import Ends, Schedule, link_stream
+from simnet.scenario.uptimes import uptimes_of
 
 
 class Condition(NamedTuple):
@@ -58,13 +60,27 @@ def presences(
     for purpose, names, lows, highs in conditions_of(scenario, network):
         streams = {own: link_stream(scenario, own, purpose) for own in dict.fromkeys(names)}
         chances.append([*map(Chance, map(streams.__getitem__, names), lows, highs)])
-    if not (schedule or chances):
+    uptimes = {}
+    if "announce_down" in changes_in(scenario):
+        uptimes = uptimes_of(scenario, network)
+    if not (schedule or chances or uptimes):
         return {}
     turns = [set(map(tuple, turn)) for turn in schedule or [network.links]]
     return {
-        ends: Presence(tuple(ends in turn for turn in turns), tuple(own))
+        ends: Presence(tuple(ends in turn for turn in turns), tuple(own), uptimes.get(ends[1]))
         for ends, *own in zip(network.links, *chances, strict=True)
     }
+
+
+def presence_shares(scenario: Scenario, network: Network, schedule: Schedule | None) -> Floats:
+    """For each link, the share of rounds in which its turn and its conditions let it exist."""
+    shares = np.ones(network.link_count)
+    for condition in conditions_of(scenario, network):
+        shares *= np.subtract(condition.highs, condition.lows)
+    if schedule:
+        turns = Counter(tuple(ends) for turn in schedule for ends in turn)
+        shares *= np.array([turns[ends] for ends in network.links]) / len(schedule)
+    return shares
 
 
 def absent_in(k: int, links: dict[Ends, Presence]) -> list[Ends]:

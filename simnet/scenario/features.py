@@ -105,6 +105,19 @@ FEATURES = (
             "code has spread over rounds; leave one of the two out",
             further_keys=("iterations",), layer=Block),
 
+    Feature("medium", "sweep shrink vectors audit",
+            f"{_LINKS} {_NODES} own_code reliable checksum block"),
+    Feature("down", "sweep shrink vectors play", f"{_LINKS} {_NODES} checksum block medium",
+            "a node that starts afresh has lost its place in the erasure code's stream of bits; "
+            "use --protocol flood, with --block for narrow frames",
+            keys=("down", "crash"), further_keys=("recover", "announce_down")),
+    Feature("wake", "sweep shrink vectors play", f"{_LINKS} {_NODES} medium down",
+            "a layer or a code must be run in every round; leave one of the two out"),
+    Feature("acknowledge", "sweep shrink vectors play", f"schedule link_up {_NODES} medium down",
+            "its bit must come back in the round in which the protocol's frame is sent, and say "
+            "whether the protocol got that frame; leave one of the two out"),
+    Feature("period", _EVERY_TOOL, None),
+
     Feature("target", "sweep shrink vectors audit", None, title="a target that is a function",
             is_in=lambda scenario, _: is_family(scenario.target)),
     Feature("mixing", "sweep shrink vectors audit", None, title="mixing weights of your own",

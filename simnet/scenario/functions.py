@@ -1,6 +1,7 @@
 """A user's functions in a scenario: finding them, calling them, and checking what they give."""
 
 import contextlib
+import inspect
 import re
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -29,6 +30,15 @@ def function_in(setting: Any, option: str) -> Function | None:
         if not callable(setting):
             raise InputError(f"{name} is not a function; give {option} one")
     return setting if callable(setting) else None
+
+
+def asks_for(name: str, function: Function) -> bool:
+    """Whether it has an argument of this name, with no default, after its usual two."""
+    try:
+        arguments = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):  # some built-in functions do not say
+        return False
+    return any(each.name == name and each.default is each.empty for each in arguments[2:])
 
 
 @contextlib.contextmanager

@@ -1,5 +1,6 @@
 """Further figures of a run. A metric is a function of `now`, the state before a round."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -18,7 +19,9 @@ _TAKEN = frozenset(
 
 def max_error(now: Any) -> float:
     """The greatest distance of an estimate from the target."""
-    errors = np.abs(now.estimates - now.target)
+    if not now.up.any():
+        return math.nan
+    errors = np.abs(now.estimates[now.up] - now.target)
     if errors.ndim != 1:
         errors = np.sqrt(np.square(errors).sum(axis=1))
     return float(errors.max())
@@ -26,7 +29,9 @@ def max_error(now: Any) -> float:
 
 def spread(now: Any) -> float:
     """The greatest estimate less the least; for vectors, in the coordinate where that is most."""
-    return float(np.ptp(now.estimates, axis=0).max())
+    if not now.up.any():
+        return math.nan
+    return float(np.ptp(now.estimates[now.up], axis=0).max())
 
 
 def transmissions(now: Any) -> float:
@@ -34,10 +39,22 @@ def transmissions(now: Any) -> float:
     return float(now.transmissions)
 
 
+def broadcast_bits(now: Any) -> float:
+    """The bits sent so far, with a broadcast counted once."""
+    return float(now.broadcast_bits)
+
+
+def time(now: Any) -> float:
+    """The simulated seconds so far."""
+    return float(now.time)
+
+
 BUILT_IN_METRICS: dict[str, Function] = {
     "max-error": max_error,
     "spread": spread,
     "transmissions": transmissions,
+    "broadcast-bits": broadcast_bits,
+    "time": time,
 }
 
 

@@ -60,7 +60,7 @@ def mixing_of(given: Any, network: Network, originals: Mapping[str, Hashable]) -
         return None
     if function := function_in(given, "--mixing"):
         with calling(function, "mixing", "for this graph", "a weight for each (source, target)"):
-            graph = _as_networkx(network, originals)
+            graph = as_networkx(network, originals)
             label_of = dict(zip(graph, network.labels, strict=True))
             if not isinstance(table := function(graph), Mapping):
                 raise Misfit(table)
@@ -82,7 +82,7 @@ def mixing_of(given: Any, network: Network, originals: Mapping[str, Hashable]) -
     return network.strengths
 
 
-def _as_networkx(network: Network, originals: Mapping[str, Hashable]) -> Any:
+def as_networkx(network: Network, originals: Mapping[str, Hashable]) -> Any:
     import networkx as nx
 
     nodes = [originals.get(label, label) for label in network.labels]

@@ -178,6 +178,13 @@ class Scenario(_Fields):
     def _mixing(cls, mixing: Any) -> Any:
         return checked_mixing(mixing)
 
+    @field_validator("medium")
+    @classmethod
+    def _medium(cls, medium: Any) -> Any:
+        if callable(medium) or names_function(medium) or str(medium) in ("None", "collisions"):
+            return medium
+        raise ValueError("give collisions, or a function of (k, frames, rng) as FILE.py:function")
+
     @field_validator("columns", mode="before")
     @classmethod
     def _columns(cls, columns: Any) -> Any:
@@ -257,7 +264,7 @@ def given_budget(scenario: Scenario) -> int | None:
 
 
 #: The keys that may be one function of the user's.
-FUNCTION_KEYS = ("graph", "values", "data", "target", "mixing")
+FUNCTION_KEYS = ("graph", "values", "data", "target", "mixing", "medium")
 #: The keys that may hold a user's own objects or functions, and so are stored in ways of their own.
 FREE_KEYS = frozenset(
     {
@@ -271,6 +278,7 @@ FREE_KEYS = frozenset(
         "metrics",
         "roles",
         "mixing",
+        "medium",
     }
 )
 
@@ -278,6 +286,16 @@ FREE_KEYS = frozenset(
 def delays_in(scenario: Scenario) -> list[tuple[int, int]]:
     """The least and the most rounds of each delay that is set, for all links or for one."""
     return list(filter(None, [scenario.delay, *(link.delay for link in scenario.link)]))
+
+
+def has_downtime(scenario: Scenario) -> bool:
+    """Whether any node may be down in some round."""
+    return bool(scenario.down or scenario.crash)
+
+
+def holds_frames_back(scenario: Scenario) -> bool:
+    """Whether a frame may be heard in a later round than it was sent in."""
+    return not {"delay", "wake"}.isdisjoint(changes_in(scenario))
 
 
 def changes_in(scenario: Scenario) -> list[str]:
@@ -288,6 +306,8 @@ def changes_in(scenario: Scenario) -> list[str]:
         "edge_up": scenario.edge_up not in (None, 1),
         "activation": scenario.activation,
         "delay": any(most for _, most in delays_in(scenario)),
+        "announce_down": scenario.announce_down and has_downtime(scenario),
+        "wake": scenario.wake and min(scenario.wake.values()) < 1,
     }
     return [name for name, is_used in used.items() if is_used]
 
@@ -304,7 +324,7 @@ def keys_in_use(scenario: Scenario) -> set[str]:
         if value is not None
         and (type(value) is not type(defaults.get(key)) or value != defaults[key])
     }
-    may_do_nothing = {"link_up", "edge_up", "delay"}
+    may_do_nothing = {"link_up", "edge_up", "delay", "wake"}
     return used - may_do_nothing | set(changes_in(scenario))
 
 

@@ -150,3 +150,8 @@ def reference_to(code: Any, *, by_file: bool = False) -> str:
         place = "notebook.py"
     attribute = "__qualname__" if by_file else "__name__"
     return f"{place}:{getattr(code, attribute, '<function>')}"
+
+
+def name_of(setting: Any) -> str:
+    """A setting that is text as it is, and a function as FILE.py:function."""
+    return setting if isinstance(setting, str) else reference_to(setting, by_file=True)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from agents.protocol import Protocol, size_of
 from channels.frame import Layout
@@ -19,7 +20,15 @@ from simnet.inputs.values import read_values
 from simnet.network.labels import by_text, respelled
 from simnet.network.network import Floats, Network
 from simnet.network.repairs import largest_component
-from simnet.scenario.functions import Function, as_target, by_label, by_node_or_in_order, calling
+from simnet.scenario.functions import (
+    Function,
+    as_target,
+    asks_for,
+    by_label,
+    by_node_or_in_order,
+    calling,
+)
+from simnet.scenario.mixing import as_networkx
 from simnet.scenario.model import Scenario, given_budget
 from simnet.scenario.roles import Role, keeps_invariants
 from simnet.scenario.stack import Stack
@@ -53,6 +62,8 @@ class Setup:
     roles: Mapping[str, Role] = field(default_factory=dict)
     #: Each link's mixing weight, in the network's order.
     mixing: Floats | None = None
+    #: What `medium` names: "collisions", the user's function, or None.
+    medium: Function | str | None = None
     #: For a study: whether to hold trials to the invariants, and to run on past the tolerance.
     is_checked: bool = False
     runs_on: bool = False
@@ -63,10 +74,14 @@ class Setup:
         """For a change that leaves the network, values, protocol and parameters as they are."""
         return replace(self, scenario=with_labels_of(self.network, scenario))
 
+    @property
+    def protocols(self) -> list[type[Protocol]]:
+        """The scenario's, and then those of the roles."""
+        return [*dict.fromkeys([self.protocol, *(role.protocol for role in self.roles.values())])]
+
     @cached_property
     def stack(self) -> Stack:
-        protocols = dict.fromkeys([self.protocol, *(role.protocol for role in self.roles.values())])
-        return Stack(self.scenario, self.network, [*protocols], self.own_layout)
+        return Stack(self.scenario, self.network, self.protocols, self.own_layout)
 
     @property
     def layout(self) -> Layout:
@@ -144,6 +159,12 @@ class Setup:
         """What the MSE is measured against."""
         return self.average if self.given_target is None else self.given_target
 
+    def target_among(self, up: NDArray[np.bool_]) -> Any:
+        """What the MSE is measured against while only these nodes are up."""
+        if self.given_target is None:
+            return average_of(self.values[up])
+        return self.given_target
+
     @property
     def size(self) -> int | None:
         """The length of each node's value, or None if that is a number."""
@@ -158,7 +179,10 @@ class Setup:
     def user_code(self) -> list[Any]:
         """What a worker needs in order to run a trial."""
         roles = dict.fromkeys(role.protocol for role in self.roles.values() if role.key == "roles")
-        return [self.protocol, *self.functions.values(), *self.metrics.values(), *roles]
+        code = [self.protocol, *self.functions.values(), *self.metrics.values(), *roles]
+        if callable(self.medium):
+            code.append(self.medium)
+        return code
 
     def for_trial(self, trial: int) -> "Setup":
         """The same with another trial's values, data and target."""
@@ -169,7 +193,9 @@ class Setup:
 
 
 def average_of(values: Floats) -> Any:
-    """A number, or an array for vectors."""
+    """A number, or an array for vectors. It is NaN if there are no values."""
+    if not len(values):
+        return np.full(values.shape[1:], np.nan)[()]
     if values.ndim == 1:
         return math.fsum(values.tolist()) / len(values)
     return np.add.accumulate(values)[-1] / len(values)  # in order, so the same on any machine
@@ -184,7 +210,10 @@ def drawn(setup: Setup, notes: list[str]) -> Setup:
         rng = np.random.default_rng(
             key_of(scenario.seed, scenario.graph_index, scenario.trial, key)
         )
-        given = by_node_or_in_order(setup.functions[key](rng, setup.nodes))
+        function, further = setup.functions[key], {}
+        if asks_for("graph", function):
+            further["graph"] = as_networkx(setup.network, setup.originals)
+        given = by_node_or_in_order(function(rng, setup.nodes, **further))
         return by_label(given, setup.nodes, "entries")
 
     if function := setup.functions.get("values"):

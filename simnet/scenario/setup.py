@@ -19,6 +19,7 @@ from simnet.network.network import Floats, Network
 from simnet.scenario import mixing
 from simnet.scenario.changing_links import notes_on_pairs
 from simnet.scenario.features import refuse_bad_pairs
+from simnet.scenario.flooding import with_suitable_parameters
 from simnet.scenario.functions import as_target, by_label, function_in
 from simnet.scenario.metrics import BUILT_IN_METRICS, metric_functions
 from simnet.scenario.model import Scenario, lacks_criterion
@@ -33,6 +34,7 @@ from simnet.scenario.topology import (
     with_positions,
     within,
 )
+from simnet.scenario.uptimes import uptimes_of
 
 
 def resolve(scenario: Scenario, *, connected: bool = True, draws: bool = True) -> Setup:
@@ -88,10 +90,14 @@ def resolve(scenario: Scenario, *, connected: bool = True, draws: bool = True) -
         metrics=metric_functions(scenario.metrics),
         graphs_drawn=topology.draws,
         roles=roles_of(scenario, network, protocol, parameters),
+        medium=function_in(scenario.medium, "--medium") or scenario.medium,
     )
     notes += notes_on_roles(setup.roles, protocol)
+    uptimes_of(scenario, network)  # this refuses a node that the network lacks
     if draws:
         setup = drawn(setup, notes)
+    setup = with_suitable_parameters(setup)
+    if draws:
         setup.stack.refuse_small_budgets(name)
         refuse_misuse_of_roles(setup)
     return replace(setup, notes=tuple(notes))

@@ -11,16 +11,18 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+import numpy as np
+
 from agents.coded_links import code_for, layout_of
 from agents.coded_push_sum import CodedParameters
 from agents.erasure_code import Code
-from agents.layer import Carrier, Host, Layer, SettingError
+from agents.layer import Carrier, Delivery, Host, Layer, SettingError
 from agents.protocol import Protocol
 from agents.reliable import Reliable
 from agents.traits import traits_of
 from channels.frame import Layout
 from simnet.errors import InputError, counted
-from simnet.network.network import Network
+from simnet.network.network import Floats, Network
 from simnet.scenario.features import layers_in
 from simnet.scenario.link_settings import Links
 from simnet.scenario.model import Scenario, given_budget
@@ -86,8 +88,8 @@ class Stack:
     def _refuse_idle_keys(self) -> None:
         if self._scenario.iterations is not None and not self.spreads:
             raise InputError(
-                "--iterations counts the steps of a --reliable or --block run; add one of those, "
-                "or use --rounds"
+                "--iterations counts the steps of a layer that spreads frames over rounds, such as "
+                "--reliable or --block; add one of those, or use --rounds"
             )
         if self._scenario.data_bits is not None and not self.code:
             raise InputError(
@@ -123,13 +125,18 @@ class Stack:
         """A protocol with the code built in sends the code's frames, whatever it declares."""
         return self.layouts[0] if traits_of(protocol).has_code else declared
 
-    def hosts_around(self, node: Protocol) -> list[Host]:
-        """One node's part of each layer, from the top down."""
-        hosts = []
+    def hosts_around(self, node: Protocol, first_round: int = 0) -> list[Host]:
+        """One node's part of each layer, from the top down.
+
+        A node that starts in a later round joins in at the next iteration that all the nodes begin.
+        """
+        hosts, period = [], self.period
         for layer, carried, layout in zip(
             self.layers, self.layouts, self.layouts[1:], strict=False
         ):
             node = host = layer.host(node, carried, layout)
+            host.iteration = math.ceil(first_round / period)
+            period //= layer.period
             hosts.append(host)
         return hosts
 
@@ -139,13 +146,29 @@ class Stack:
             iterations = layer.least_rounds(carried, iterations)
         return iterations
 
+    @property
+    def delivery(self) -> Delivery:
+        """What becomes of the protocol's frames on each link."""
+        return self.top.delivery(self.layouts[0].bit_count)
+
+    @property
+    def shares(self) -> Floats:
+        """The share of the protocol's frames that each link gets through. No links count as one."""
+        return self.delivery.share if self._link_count else np.ones(1)
+
     def frames_in(self, rounds: int) -> int:
         """The most frames that the protocol can send in so many rounds, over all links."""
         return self._link_count * (rounds // self.period)
 
     def notes(self) -> list[str]:
         """What the layers have to say before the run, but for their warnings."""
-        return [note for note in self._all_notes() if not note.startswith(_WARNING)]
+        notes = [note for note in self._all_notes() if not note.startswith(_WARNING)]
+        if self.layers and not self.mends_loss and (lost := 1 - self.shares.min()) > 1e-9:
+            notes.append(
+                f"On the weakest link, about {100 * lost:.3g}% of the protocol's frames are lost "
+                "or rejected."
+            )
+        return notes
 
     def warnings(self) -> list[str]:
         """What stands in the way, as sentences with remedies."""

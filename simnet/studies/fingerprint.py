@@ -45,7 +45,8 @@ def settings_fingerprint(study: Study) -> str:
         if is_family(scenario.graph):
             keys["values"] = given["values"]
         later = {
-            key: given[key] for key in ("graph_arguments", "target", "metrics", "data", "roles")
+            key: given[key]
+            for key in ("graph_arguments", "target", "metrics", "data", "roles", "medium")
         }
         if setup.mixing is not None:
             later["mixing"] = given["mixing"], setup.mixing

@@ -78,7 +78,7 @@ class Setting:
         ):
             setup = tuned(resolve(self.scenario.replace(graph_index=graph), draws=False))
         # What is in use shows only as being so. The setup holds what was made of it.
-        kept = "schedule", "target", "mixing"
+        kept = "schedule", "target", "mixing", "medium"
         used = {key: True for key in kept if getattr(self.scenario, key) is not None}
         changes = dict.fromkeys((*FREE_KEYS, "protocol")) | used | {"graph_index": graph}
         return dataclasses.replace(

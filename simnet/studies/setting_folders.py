@@ -13,7 +13,7 @@ from simnet.records.folder import SCENARIO
 from simnet.records.writing import write_data, write_inputs, write_positions, write_scenario
 from simnet.scenario.metrics import built_in_among
 from simnet.scenario.model import FREE_KEYS, FUNCTION_KEYS, Scenario
-from simnet.scenario.outside_code import reference_to
+from simnet.scenario.outside_code import name_of
 from simnet.scenario.resolved import Setup, data_for
 from simnet.scenario.stored_parameters import storable
 from simnet.scenario.topology import is_drawn, is_family, is_generator
@@ -33,7 +33,7 @@ def write_settings(folder: Path, settings: list[Setting]) -> None:
         inputs, name = _inputs_of(setting, place), scenario.criterion
         if name and name not in built_in_among(scenario.metrics) and scenario.tolerance:
             # It decides when a trial stops, so a replay needs it.
-            inputs["metrics"] = {name: _name_of(scenario.metrics[name])}
+            inputs["metrics"] = {name: name_of(scenario.metrics[name])}
         write_scenario(place / SCENARIO, scenario, setup.protocol_name, inputs)
 
 
@@ -48,6 +48,8 @@ def _inputs_of(setting: Setting, place: Path) -> dict[str, Any]:
         inputs["target"] = fixed["target"]
     if scenario.mixing:
         inputs["mixing"] = scenario.mixing
+    if scenario.medium:
+        inputs["medium"] = name_of(scenario.medium)
     graphs = scenario.schedule or [scenario.graph]
     if not any(is_generator(g) or is_family(g) for g in graphs) or _is_fixed_schedule(scenario):
         if values is not None:
@@ -87,7 +89,7 @@ def _stored_turn(graph: Any, links: Any) -> Any:
     if is_generator(graph):
         return graph
     if is_family(graph):
-        return _name_of(graph)
+        return name_of(graph)
     return links
 
 
@@ -106,19 +108,11 @@ def _all_data(setup: Setup) -> dict[str, Any]:
     return data_for(list(found), found)
 
 
-def _name_of(function: Any) -> str:
-    return function if isinstance(function, str) else reference_to(function, by_file=True)
-
-
-def nameable_criterion(scenario: Scenario) -> list[str]:
-    """How `--metric` would name the user's own criterion, if there is one and a command can."""
-    name = scenario.criterion
-    if name is None or name in built_in_among(scenario.metrics):
-        return []
-    reference = _name_of(scenario.metrics[name])
-    if "<" in reference or not reference.endswith(f":{name}"):
-        return []
-    return [reference]
+def nameable_metrics(scenario: Scenario) -> list[str]:
+    """How `--metric` would name each of the user's own metrics that a command can name."""
+    own = scenario.metrics.keys() - built_in_among(scenario.metrics).keys()
+    references = {name: name_of(metric) for name, metric in scenario.metrics.items() if name in own}
+    return [text for name, text in references.items() if text.endswith(f":{name}")]
 
 
 def functions_of(scenario: Scenario) -> dict[str, list[str]]:
@@ -126,7 +120,6 @@ def functions_of(scenario: Scenario) -> dict[str, list[str]]:
     settings = {key: [getattr(scenario, key)] for key in FUNCTION_KEYS}
     settings["schedule"] = scenario.schedule or []
     found = {
-        key: [_name_of(each) for each in given if is_family(each)]
-        for key, given in settings.items()
+        key: [name_of(each) for each in given if is_family(each)] for key, given in settings.items()
     }
     return {key: names for key, names in found.items() if names}

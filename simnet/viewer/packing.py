@@ -34,7 +34,8 @@ from simnet.observers.finished_run import FinishedRun
 from simnet.observers.frame_log import bits_text, fields_text
 from simnet.observers.trajectory import traced_nodes
 from simnet.scenario.changing_links import presences
-from simnet.scenario.model import changes_in
+from simnet.scenario.model import has_downtime, holds_frames_back
+from simnet.scenario.resolved import average_of
 from simnet.scenario.roles import ROLE_KEYS
 from simnet.viewer.rounds import ObservedRound, Span, chunk_size_for
 
@@ -65,7 +66,11 @@ class PackedRounds:
         self.average = float(np.ravel(self._target)[0])
         #: When each link exists. This is empty if the links never change.
         self.presences = presences(run.scenario, network, run.schedule)
-        self.has_delays = "delay" in changes_in(run.scenario)
+        self.has_delays = holds_frames_back(run.scenario)
+        #: The nodes' values, if the target is the average of those that are up.
+        self._values = None
+        if has_downtime(run.scenario) and run.given_target is None:
+            self._values = run.values
         #: Whether nodes hold their own balance. If not, it is worked out from the weights.
         self.knows_balance = False
         #: For each node with a role, by index, its scenario key and what that key gives it.
@@ -131,9 +136,12 @@ class PackedRounds:
                 if not self.knows_balance:
                     balances = true_balances
                     lacking["balance"] = np.flatnonzero(np.isnan(balances)).tolist()
-            differences = vectors - self._target
+            up = np.array([state.get("node.up", True) for state in states])
+            target = self._target if self._values is None else average_of(self._values[up])
+            vectors[~up] = np.nan
+            differences = vectors - target
             squares = np.square(differences).sum(axis=1)
-            mse = float(squares.sum()) / len(squares)
+            mse = float(np.divide(squares[up].sum(), up.sum()))
             errors = np.sqrt(squares) if is_vector else differences[:, 0]
         counter, estimates = observed.counter, [*map(_rounded, vectors[:, 0].tolist())]
         charted = {
@@ -148,6 +156,8 @@ class PackedRounds:
             # U(k) as a share of its largest value.
             "filled": counter and _rounded(counter.value / max(1, math.prod(counter.bases) - 1)),
         }
+        if self._values is not None:
+            charted["average"] = _rounded(float(np.ravel(target)[0]))
         for name, value in charted.items():
             self.series.setdefault(name, []).append(value)
         self._take_note(observed)

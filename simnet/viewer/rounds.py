@@ -35,7 +35,7 @@ from simnet.engines.watched_engine import Violation, WatchedEngine
 from simnet.inputs.exact import damaged
 from simnet.network.network import Network
 from simnet.observers.frame_log import entry_of
-from simnet.scenario.model import changes_in
+from simnet.scenario.model import holds_frames_back
 from simnet.scenario.resolved import Setup
 from simnet.scenario.roles import keeps_invariants
 
@@ -107,7 +107,7 @@ def replayed_rounds(
     """
     (first, last), network = span, setup.network
     degrees = dict(zip(network.labels, network.out_degrees.tolist(), strict=True))
-    has_delays = "delay" in changes_in(setup.scenario)
+    has_delays = holds_frames_back(setup.scenario)
     checker = log and LogChecker(log, notes, first)
     has_proof = traits_of(setup.protocol).runs_algorithm_1
     has_proof &= keeps_invariants(setup.roles, setup.protocol)

@@ -40,7 +40,7 @@ for line in sys.stdin:
         print("0" * coded or bits(s) + bits(z), flush=True)
         continue
     elif not coded:
-        frames = [word for word in words[1:] if word != "-"]
+        frames = [word for word in words[1:] if word != "-" and "=" not in word]
         if "arrivals" in keys:
             frames = [item.split(":")[2] for item in keys["arrivals"].split(",")]
         for word in frames:
@@ -54,6 +54,10 @@ def mean(values, data):
     return values.mean()
 
 
+def silent_air(k, frames, rng):
+    return []
+
+
 #: For each row, settings that switch it on. With a program, a device needs no case of its own.
 CASES = {
     "delay": {"delay": (0, 2)},
@@ -65,6 +69,11 @@ CASES = {
     "reliable": {"reliable": True},
     "checksum": {"checksum": 8},
     "block": {"block": 3},
+    "medium": {"medium": silent_air},
+    "down": {"down": [{"node": "0", "rounds": (3, 5)}]},
+    "wake": {"wake": {"1": 0.5}},
+    "acknowledge": {"acknowledge": True},
+    "period": {"period": 2.0},
     "target": {"target": mean},
     "mixing": {"mixing": dict.fromkeys(RING + BACK, 0.25)},
     "criterion": {"criterion": "spread", "tolerance": 1e-300},
@@ -72,6 +81,7 @@ CASES = {
 ROWS = [row for row in FEATURES if row.name in CASES]
 #: These change how push-sum is carried, and not what it computes.
 TRANSPARENT = {"roles", "programs", "reliable", "checksum", "block"}
+TRANSPARENT |= {"medium", "acknowledge", "period"}
 
 
 def settings_of(*names):
@@ -89,7 +99,7 @@ def settings_of(*names):
 
 
 def code_in(given):
-    return {key: given[key] for key in ("programs",) if key in given}
+    return {key: given[key] for key in ("programs", "medium") if key in given}
 
 
 def test_every_row_has_a_case_and_the_manual_is_current():
@@ -108,14 +118,18 @@ def test_each_pair_is_right_or_is_refused_by_name(above, row):
         assert all((each.title or each.name) in str(refusal.value) for each in (above, row))
         return
     result = simnet.run(out="r", log=True, **given)
-    assert simnet.verify("r", **code_in(given))
+    verdict = simnet.verify("r", **code_in(given))
+    assert verdict or ("down" in names and "down" in verdict.violation.detail)
     assert simnet.explain("r", "0", 5, **code_in(given)).after
     if "own_code" in names and "programs" in names:  # the program sends zeros
         assert {e["bits"] for e in logged("r") if e.get("src") == "0"} == {"00"}
     elif "own_code" in names:
         assert result.estimates == pytest.approx(dict.fromkeys("012", 3), abs=1e-6)
     else:
-        assert result.estimates == simnet.run(**settings_of(*names - TRANSPARENT)).estimates
+        plain = settings_of(*names - TRANSPARENT)
+        if names == {"block", "down"}:  # the node is down for one block of three rounds
+            plain["down"] = [{"node": "0", "rounds": (1, 1)}]
+        assert result.estimates == simnet.run(**plain).estimates
 
 
 def swept(given):
@@ -137,7 +151,7 @@ def shrunk(given):
     with pytest.raises(simnet.ProtocolError):
         simnet.run(out="r", check=True, **given, **faults)
     small = simnet.shrink("r", "small", **code_in(given))
-    assert 1 <= len(small.drop + small.corrupt) <= 2
+    assert 1 <= len(small.drop + small.corrupt + small.down) <= 2
 
 
 def exported(given):
@@ -150,7 +164,8 @@ def exported(given):
     told = subprocess.run(
         [sys.executable, "node.py"], input="\n".join(lines), capture_output=True, text=True
     ).stdout.splitlines()
-    assert (len(told), told) == (1 + 2 * 12, [answer.split()[0] for answer in answers])
+    assert told == [answer.split()[0] for answer in answers]
+    assert len(told) == (2 + 2 * 9 if "down" in given else 1 + 2 * 12)
 
 
 def audited(given):

@@ -67,6 +67,10 @@ def test_hear_and_tally_alternate_link_by_link():
 METRICS = """
 def doubled(now):
     return 2 * float(now.estimates.max())
+
+
+def least(now):
+    return float(now.estimates.min())
 """
 JUDGED = "paper --rounds 20 --metric own.py:doubled --metric spread --criterion doubled"
 
@@ -89,11 +93,12 @@ def test_a_rerun_says_that_its_criterion_is_missing_and_keeps_its_other_metrics(
 
 def test_a_trial_of_a_sweep_is_replayed_with_its_criterion(cli):
     write("own.py", METRICS)
-    given = {"metrics": ["own.py:doubled", "spread"], "criterion": "doubled", "engine": "simpy"}
+    given = {"metrics": ["own.py:doubled", "own.py:least", "spread"], "criterion": "doubled"}
+    given["engine"] = "simpy"
     study = simnet.sweep("paper", graphs=1, trials=1, rounds=20, workers=1, out="s", **given)
     command = shlex.split(study.replay_command(study.trials[0]))
     replayed = cli("", *command[1:], "--json").json["metrics"]
-    assert replayed == {name: study.trials[0][name] for name in ("doubled", "spread")}
+    assert replayed == {name: study.trials[0][name] for name in ("doubled", "least", "spread")}
     assert "criterion doubled" in " ".join(simnet.run("s/setting-0").notes)
 
 

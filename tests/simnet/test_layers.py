@@ -211,6 +211,11 @@ def test_a_lost_block_is_named_when_it_breaks_an_invariant():
         "--protocol push-sum --delay 1 --flip 0.001",
         "--reliable --budget 3 --flip 0.004",
         "--checksum 8 --flip 0.004",
+        pytest.param("--protocol running-sum --loss 0.1 --flip 0.03", marks=pytest.mark.slow),
+        pytest.param(
+            "--protocol running-sum --checksum 32 --block 400 --budget 4 --flip 0.05",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_the_advice_for_flips_works_when_it_is_followed(cli, options):
@@ -218,12 +223,13 @@ def test_the_advice_for_flips_works_when_it_is_followed(cli, options):
     cures = re.findall(r"(--[\w -]+?) (survives|gives its lossless)", advice)
     assert cures
     for cure, promise in cures:
-        ending = "--tolerance 1e-12" if promise == "survives" else "--iterations 100"
+        ending = "--tolerance 1e-12" if promise == "survives" else "--iterations 5"
         summary = cli(f"run paper {options} {cure} {ending} --rounds 30000 --json").json
         assert (summary["stop"], summary["undetected"]) == (ending[2:].split()[0], 0)
         assert not [note for note in summary["notes"] if "expect a" in note or "wider" in note]
         if promise != "survives":
-            assert summary["estimates"] == simnet.run("paper", rounds=100).summary["estimates"]
+            lossless = simnet.run("paper", rounds=5, protocol=summary["protocol"])
+            assert summary["estimates"] == lossless.summary["estimates"]
 
 
 @pytest.mark.parametrize(
@@ -268,3 +274,15 @@ def test_a_run_with_layers_is_shrunk_to_the_faults_that_matter():
     assert 3 <= len(small.drop) <= 5  # 16 spare bits make up for at most four frames
     assert len({(each["source"], each["round"] // 40) for each in small.drop}) == 1
     assert shlex.split(small.explain_command)[2] == str(Path("small"))
+
+
+def test_the_share_that_is_lost_counts_rejected_blocks():
+    given = {"protocol": "running-sum", "checksum": 32, "block": 100, "budget": 4, "flip": 0.02}
+    forecast = simnet.check("paper", **given)
+    assert f"about {100 * (1 - 0.98**160):.3g}% of the protocol's" in " ".join(forecast.notes)
+    assert "expect a slow or wrong result" in " ".join(forecast.advice)
+
+
+def test_check_offers_layers_to_a_protocol_that_it_does_not_know():
+    notes = simnet.check("paper", protocol=Counting, loss=0.2, flip=0.005).notes
+    assert "--reliable --checksum" in " ".join(notes)

@@ -31,7 +31,7 @@ from simnet.engines.general.storage import (
 )
 from simnet.engines.general.views import Origin
 from simnet.network.network import Floats
-from simnet.observers.metering import Metering, as_array, attribute_of
+from simnet.observers.metering import Metering, Totals, as_array, attribute_of
 from simnet.observers.observer import true_balances
 from simnet.observers.trajectory import is_kept_round, traced_nodes
 from simnet.scenario.resolved import Setup
@@ -61,8 +61,11 @@ def _fits_a_narrower_type(number: Any) -> bool:
     return number in (0, 1)
 
 
-def _transmissions(status: Cells) -> int:
-    return int(status[FRAMES_SENT] - status[FRAMES_SHARED])
+def _totals(status: Cells, setup: Setup) -> Totals:
+    frames, size = int(status[FRAMES_SENT]), setup.layout.bit_count
+    transmissions = frames - int(status[FRAMES_SHARED])
+    up = np.ones(setup.network.node_count, bool)
+    return Totals(frames * size, transmissions, transmissions * size, None, up, setup.target)
 
 
 class GeneralCohort(Cohort):
@@ -119,8 +122,8 @@ class GeneralCohort(Cohort):
     def _metering(self, trial: int) -> Metering:
         # The proxy spares a cycle, so the arrays are freed as soon as the cohort is dropped.
         state = partial(GeneralCohort._state, weakref.proxy(self), trial)
-        sent = partial(_transmissions, self.status[:, trial])
-        return Metering(self.setups[trial], state, sent, is_kept_round)
+        totals = partial(_totals, self.status[:, trial], self.setups[trial])
+        return Metering(self.setups[trial], state, totals, is_kept_round)
 
     def cause(self, trial: int) -> str | None:
         """The line at which this trial was given up, and why, if a guard has said so."""
