@@ -10,6 +10,7 @@ NAMES = (
     "vectors",
     "compression",
     "coding",
+    "harsh_networks",
     "viewing",
     "playing",
     "scale",

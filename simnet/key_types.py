@@ -126,8 +126,10 @@ def _as_chances(wake: Any) -> dict[Any, Any]:
     """A table by label, from a number or from words such as "0.5" and "b=0.1"."""
     if isinstance(wake, Mapping):
         return dict(wake)
+    if not isinstance(wake, list | tuple):
+        wake = [wake]
     chances = {}
-    for each in wake if isinstance(wake, list | tuple) else [wake]:
+    for each in wake:
         label, chance = "*", each
         if isinstance(each, str) and "=" in each:
             label, _, chance = each.rpartition("=")

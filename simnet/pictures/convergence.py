@@ -83,7 +83,8 @@ def _draw_estimates(axes: Axes, run: FinishedRun) -> None:
     if has_downtime(run.scenario) and run.given_target is None:
         rounds = run.outcome.trajectory.round
         averages = run.averages_in(rounds.tolist()).reshape(len(rounds), -1)[:, 0]
-        axes.step(rounds, averages, where="post", **style | {"label": "average of those up"})
+        style["label"] = "average of those up"
+        axes.step(rounds, averages, where="post", **style)
     else:
         axes.axhline(np.ravel(run.target)[0], **style)
     name = "estimates"

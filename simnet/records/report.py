@@ -55,7 +55,8 @@ def _headline(run: FinishedRun) -> str:
 def _figure_rows(run: FinishedRun) -> list[tuple[str, str]]:
     summary, first = run.summary, run.outcome.trajectory[0]
     rows = []
-    if (estimates := run.outcome.estimates) is not None:
+    if run.outcome.estimates is not None and run.up.any():
+        estimates = run.outcome.estimates[run.up]
         aim = "average" if run.given_target is None else "target"
         rows.append((aim, number_text(run.target, 8)))
         ends = (number_text(end, 8) for end in (estimates.min(axis=0), estimates.max(axis=0)))
@@ -105,7 +106,10 @@ def _node_rows(run: FinishedRun) -> tuple[list[str], list[list[str]]]:
     shown = {name: column for name, column in columns.items() if column is not None}
     if not shown or len(labels) > _MOST_NODES:
         return [], []
-    return ["node", *shown], [
-        [shortened(label, 30), *(number_text(column[i]) for column in shown.values())]
-        for i, label in enumerate(labels)
-    ]
+    rows = []
+    for i, label in enumerate(labels):
+        cells = {name: number_text(column[i]) for name, column in shown.items()}
+        if not run.up[i] and "estimate" in cells:
+            cells["estimate"] = "down"
+        rows.append([shortened(label, 30), *cells.values()])
+    return ["node", *shown], rows

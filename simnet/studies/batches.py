@@ -21,7 +21,8 @@ from simnet.studies.measurements import Measurements, curve_rounds
 Heed = Callable[[], bool]
 _UNKNOWN_CAUSE = (
     "they met something that only Python handles, such as a whole number from start that is "
-    "beyond 63 bits, or a metric that reads now.time or link.sent_round; --engine simpy goes there at once"
+    "beyond 63 bits, or a metric that reads now.time or link.sent_round; --engine simpy goes "
+    "there at once"
 )
 
 

@@ -110,6 +110,11 @@ def test_with_no_node_up_there_is_no_average_and_no_finish(cli):
     assert cli("verify r").status == cli("run r").status == cli("view r --no-open").status == 0
 
 
+def test_the_report_leaves_out_a_node_that_is_down(cli):
+    words = cli("run ring:3 --protocol push-sum --down 1,0: --rounds 0").out.split()
+    assert ("nan" in words, words.count("down")) == (False, 2)
+
+
 def test_an_announced_absence_takes_the_links_away():
     class Counting(Diary):
         def send(self, k):
