@@ -12,7 +12,7 @@ from simnet.analysis.balanced_weights import (
 from simnet.analysis.code_limits import code_limits
 from simnet.analysis.remedies import cures_for_flips, cures_for_loss, other_protocol, usual_share
 from simnet.analysis.shared_draws import advice_on_draws
-from simnet.errors import counted, some
+from simnet.errors import some
 from simnet.network.network import Floats
 from simnet.network.repairs import largest_component
 from simnet.observers.outcome import Outcome
@@ -319,22 +319,28 @@ def advice_for_run(setup: Setup, *, heeds_rounds: bool = True) -> list[str]:
         advice += estimate_advice(setup).values()
     warnings = [f"Warning: {text}" for text in advice + protocol_advice(setup)]
     limits, notes = code_limits(setup), setup.stack.notes()
-    if setup.scenario.acknowledge:
-        notes.append("With --acknowledge a bit goes back for each frame, so no link is one-way.")
+    notes += notes_on_feedback(setup.scenario)
     if limits is None or limits.advice or limits.delivery == 1:
         return _on_spare_budget(setup) + notes + warnings
     return [f"{limits} The least budget that serves is {limits.least_budget}.", *notes, *warnings]
 
 
+def notes_on_feedback(scenario: Scenario) -> list[str]:
+    if not scenario.acknowledge:
+        return []
+    return ["With --acknowledge a bit goes back for each frame, so no link is one-way."]
+
+
 def notes_on_time(setup: Setup, outcome: Outcome) -> list[str]:
     """A note if rounds in which nobody sent have been left out of the simulated time."""
-    path = outcome.trajectory
-    silent = int(np.diff(path.round)[np.diff(path.bits) == 0].sum())
-    if setup.scenario.period or not (silent and setup.network.link_count):
+    if (
+        setup.scenario.period
+        or not setup.network.link_count
+        or np.diff(outcome.trajectory.bits).all()
+    ):
         return []
     return [
-        f"Nobody sent in {counted(silent, 'round')}, and such rounds take no simulated time. "
-        "--period gives every round a length."
+        "Rounds in which nobody sent took no simulated time. --period gives every round a length."
     ]
 
 

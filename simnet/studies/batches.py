@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from agents.node import ProtocolError
+from simnet.analysis.advice import notes_on_time
 from simnet.engines.driving import drive
 from simnet.engines.simpy_engine import SimpyEngine
 from simnet.engines.watched_engine import WatchedEngine
@@ -94,8 +95,11 @@ def _follow(
 ) -> None:
     last = int(rounds[-1])
     drive(engine, last, heed, None)
-    path = engine.outcome().trajectory
-    measured.notes += [note for note in engine.notes() if note not in measured.notes]
+    outcome, notes = engine.outcome(), engine.notes()
+    if engine.setup.metrics:  # a study shows the time only through a metric
+        notes += notes_on_time(engine.setup, outcome)
+    measured.notes += [note for note in notes if note not in measured.notes]
+    path = outcome.trajectory
     points = np.searchsorted(path.round, np.minimum(rounds, engine.round))
     measured.curves[row] = [column[points] for column in list(path.columns().values())[1:]]
     measured.count("rounds_run")[row] = engine.round

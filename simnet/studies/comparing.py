@@ -10,7 +10,7 @@ import numpy as np
 
 from agents.protocol import Protocol
 from agents.traits import traits_of
-from simnet.analysis.advice import protocol_advice
+from simnet.analysis.advice import notes_on_feedback, protocol_advice
 from simnet.engines.driving import Progress
 from simnet.errors import InputError, counted, some, suggestion
 from simnet.keys import KEYS
@@ -53,6 +53,7 @@ def run_comparison(study: Study, progress: Progress | None) -> ComparisonTables:
     study.run(store, progress)
     notes = [note for setting in planned for note in setting.first.notes if note[:5] != "Drew "]
     notes += [text for setting in planned for text in protocol_advice(setting.first)]
+    notes += notes_on_feedback(planned[0].scenario)
     on_engines = (note for setting in planned for note in setting.engine_notes)
     notes += [note for note in on_engines if "compile" in note.lower() or note[:7] == "Warning"]
     tolerance = planned[0].scenario.tolerance or _DEFAULT_TOLERANCE

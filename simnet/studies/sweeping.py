@@ -5,11 +5,17 @@ import math
 from collections.abc import Collection
 from pathlib import Path
 
-from simnet.analysis.advice import NEGLIGIBLE, protocol_advice, remedy_for_growing_error
+from simnet.analysis.advice import (
+    NEGLIGIBLE,
+    notes_on_feedback,
+    protocol_advice,
+    remedy_for_growing_error,
+)
 from simnet.engines.driving import Progress
 from simnet.errors import InputError, counted, some
 from simnet.output_folder import OutputFolder, locked, refuse_to_replace
 from simnet.records.folder import foreign_inputs
+from simnet.scenario.model import has_downtime
 from simnet.scenario.protocols import BUILT_IN
 from simnet.scenario.stored_parameters import storable, storable_parameters
 from simnet.studies import folder as files
@@ -196,6 +202,8 @@ def _gather(
                     f"Warning: in setting {index}, the mean of {name} ended at {last:.3g}, up from "
                     f"{first:.3g} at the start."
                 )
+        elif has_downtime(setting.scenario):
+            pass  # the target has moved, and a node may have just started
         elif (curves[-1]["mse_mean"] or 0) > (curves[0]["mse_mean"] or math.inf):
             aim = "average" if setting.scenario.target is None else "target"
             mse = measured.with_infinities()[:, 1]
@@ -215,7 +223,7 @@ def _gather(
         for each in sampled:
             if each.setting == index:
                 checks[str(each)] = measured.digest(each.graph * study.trials + each.trial)
-    notes = list(dict.fromkeys(tables.notes + worse + _closing_notes(tables)))
+    notes = list(dict.fromkeys(tables.notes + worse + _closing_notes(tables, planned)))
     tables.notes = study.with_true_engine(notes, given_up)
     return tables, checks
 
@@ -223,16 +231,19 @@ def _gather(
 def _opening_notes(settings: list[Setting]) -> list[str]:
     notes = [n for setting in settings for n in setting.first.notes if not n.startswith("Drew ")]
     notes += [note for setting in settings for note in setting.engine_notes]
+    notes += [note for setting in settings for note in notes_on_feedback(setting.scenario)]
     notes += [f"Warning: {text}" for each in settings for text in protocol_advice(each.first)]
     return list(dict.fromkeys(notes))
 
 
-def _closing_notes(tables: SweepTables) -> list[str]:
-    notes = []
+def _closing_notes(tables: SweepTables, settings: list[Setting]) -> list[str]:
+    notes, fate = [], "diverged"
+    if any(has_downtime(setting.scenario) for setting in settings):
+        fate = "diverged, or ended with no node up"
     if diverged := results.diverged(tables.trials, tables.curves):
         names = [f"({TrialName(t['setting'], t['graph_index'], t['trial'])})" for t in diverged]
         notes.append(
-            f"Warning: {len(names):,} of {counted(len(tables.trials), 'trial')} diverged: "
+            f"Warning: {len(names):,} of {counted(len(tables.trials), 'trial')} {fate}: "
             f"{some(names, 5)}. Their error counts as infinite, in the curves too."
         )
     if errors := [trial["error"] for trial in tables.trials if trial["error"]]:

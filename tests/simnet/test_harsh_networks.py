@@ -110,6 +110,13 @@ def test_with_no_node_up_there_is_no_average_and_no_finish(cli):
     assert cli("verify r").status == cli("run r").status == cli("view r --no-open").status == 0
 
 
+def test_a_sweep_says_what_a_run_would_of_feedback_and_of_an_empty_network():
+    given = {"protocol": "flood", "acknowledge": True, "crash": 1, "rounds": 4}
+    notes = " ".join(simnet.sweep("ring:3", trials=1, workers=1, **given).notes)
+    assert all(words in notes for words in ("no link is one-way", "or ended with no node up"))
+    assert "further from" not in notes
+
+
 def test_the_report_leaves_out_a_node_that_is_down(cli):
     words = cli("run ring:3 --protocol push-sum --down 1,0: --rounds 0").out.split()
     assert ("nan" in words, words.count("down")) == (False, 2)
@@ -236,10 +243,11 @@ def test_collisions_follow_the_formula_of_slotted_aloha():
         "broadcast-bits": summary["bits"] / 4,
         "transmissions": summary["frames"] / 4,
     }
-    assert "take no simulated time" not in " ".join(summary["notes"])
+    assert "took no simulated time" not in " ".join(summary["notes"])
     untimed = simnet.run("complete:5", **given)
     silent = int((np.diff(untimed.trajectory.bits) == 0).sum())
-    assert f"Nobody sent in {silent:,} rounds" in " ".join(untimed.notes)
+    study = simnet.sweep("complete:5", trials=1, workers=1, **given | {"rounds": 50})
+    assert all("took no simulated time" in " ".join(each.notes) for each in (untimed, study))
     assert untimed.summary["time"] == pytest.approx(0.001 * (3000 - silent))
 
 
