@@ -23,6 +23,8 @@ MOST_ROUNDS, MOST_LINKS = 60, 100
 _PHASES, _MILLISECONDS = (0.22, 0.33, 0.44, 0.55, 0.66, 0.77), 130
 _BOW, _MOST_WITH_NUMBERS = 0.13, 16
 _INK, _FAULT = "#1a2028", "#b84a00"
+#: What stands for a node's status where there is no room for the word.
+_BADGES = {"down": "", "asleep": "zz", "rejecting": "!"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,7 +108,8 @@ def _draw_network(
         axes.add_patch(arrow)
         if snapshot["frames"][link] >= 0:
             frame = snapshot["kinds"][snapshot["frames"][link]]
-            is_lost, is_sound = frame["fate"] in ("lost", "late"), frame["fate"] == "delivered"
+            is_sound = frame["fate"] == "delivered"
+            is_lost = not is_sound and frame["fate"] != "corrupted"
             box = {"boxstyle": "round,pad=0.2", "fc": _INK if is_sound else _FAULT, "ec": "white"}
             style: dict[str, Any] = lettering | {
                 "family": "monospace",
@@ -124,11 +127,18 @@ def _draw_network(
             if balance < 0:
                 hue = np.array(to_rgb(COLOURS[5]))
         axes.plot(x, y, "o", ms=size, mfc=1 - share * (1 - hue), mec=_INK)
-        axes.text(x, y, plain(network.labels[node], 5), **lettering)
+        name = axes.text(x, y, plain(network.labels[node], 5), **lettering)
+        if node in snapshot.get("down", ()):
+            axes.plot(x, y, "x", ms=0.7 * size, color=_INK)
+            name.set_bbox({"boxstyle": "circle,pad=0.05", "fc": "white", "ec": "none"})
+        statuses = [each for each in _BADGES if node in snapshot.get(each, ())]
         if is_crowded:
+            badge = "".join(_BADGES[each] for each in statuses)
+            axes.text(x + 0.07, y + 0.07, badge, color=_FAULT, **lettering)
             continue
         known = {"y": estimate, "b": balance}.items()
-        numbers = "\n".join(f"{name} {value:.3g}" for name, value in known if value is not None)
+        lines = [f"{letter} {value:.3g}" for letter, value in known if value is not None]
+        numbers = "\n".join(lines + statuses)
         if abs(y) < 0.01 and abs(x) > 1:  # at the far left or right
             axes.text(x * 1.15, y, numbers, ha="left" if x > 0 else "right", va="center", size=9)
         elif y > 0:
@@ -142,7 +152,9 @@ def _frame_text(frame: dict[str, Any], is_crowded: bool) -> str:
     text: str = frame["bits"]
     if is_crowded and frame["size"] > 4:
         text = "•"
-    if frame["fate"] != "delivered":
+    if frame["fate"] == "down":
+        text += " unheard"
+    elif frame["fate"] != "delivered":
         text += f" {frame['fate']}"
     if "delay" in frame:
         text += f" +{frame['delay']}"
@@ -152,7 +164,7 @@ def _frame_text(frame: dict[str, Any], is_crowded: bool) -> str:
 def _draw_chart(axes: Axes, data: GifData, index: int, count: int) -> None:
     """Chart the estimates, or else the imbalance or the bits, up to snapshot `index` of `count`."""
     series = data.series
-    name = next((n for n in ("mse", "imbalance") if np.isfinite(series[n][0])), "bits")
+    name = next((n for n in ("mse", "imbalance") if np.isfinite(series[n]).any()), "bits")
     if name == "mse":
         name = "estimates"
     curves = drawable(np.array(series[name][:count], float)).reshape(count, -1)
@@ -164,10 +176,18 @@ def _draw_chart(axes: Axes, data: GifData, index: int, count: int) -> None:
         axes.plot(rounds[: index + 1], curve[: index + 1], color=COLOURS[column % 6], lw=1.4)
     title = name
     if name == "estimates":
-        axes.axhline(data.average, color=_INK, linestyle="--", linewidth=1)
-        title = "estimates and the true average"
+        dashed: dict[str, Any] = {"color": _INK, "linestyle": "--", "linewidth": 1}
+        if "average" in series:
+            axes.plot(rounds, series["average"][:count], alpha=0)
+            axes.plot(rounds[: index + 1], series["average"][: index + 1], **dashed)
+            title = "estimates, average of those up"
+        else:
+            axes.axhline(data.average, **dashed)
+            title = "estimates and the true average"
         if curves.shape[1] < data.network.node_count:
             title = f"{curves.shape[1]} estimates and the average"
     axes.set_title(f"Round {rounds[index]}: {title}", fontsize=11, loc="left")
+    axes.update_datalim([(rounds[0], 0), (rounds[-1], 0)], updatey=False)  # even if none is up
+    axes.autoscale_view()
     axes.set_xlabel("round")
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]

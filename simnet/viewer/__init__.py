@@ -15,8 +15,9 @@ file, and the page's scripts only draw that. Follow `simnet.view("ring:4", round
 
 3. `PackedRounds`, in `packing.py`, makes two things of each round. The *series* are the few
    numbers that the charts need of every round at once, such as the imbalance. The *snapshot* is
-   all the rest, as lists by node and by link. Snapshots are large, so they are compressed in
-   groups, called *chunks*.
+   all the rest, as lists by node and by link. It also lists the nodes with each *status*: down,
+   asleep, or rejecting a frame. Snapshots are large, so they are compressed in groups, called
+   *chunks*.
 
 4. `layout.py` gives each node a position. These four go on a circle. `showing.py` gathers that,
    and whatever else is the same in every round, into a `PageData`. If a lesson asks questions,

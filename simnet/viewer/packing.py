@@ -31,7 +31,7 @@ from simnet.engines.driving import Progress
 from simnet.engines.watched_engine import Violation
 from simnet.network.network import Floats
 from simnet.observers.finished_run import FinishedRun
-from simnet.observers.frame_log import bits_text, fields_text
+from simnet.observers.frame_log import bits_text, content_text, fields_text
 from simnet.observers.trajectory import traced_nodes
 from simnet.scenario.changing_links import presences
 from simnet.scenario.model import has_downtime, holds_frames_back
@@ -45,6 +45,10 @@ Snapshot = dict[str, Any]
 _LINKS_FOR_A_THREAD = 500
 _OBJECTS_PER_COLLECTION = 100_000
 _UNREPORTED = "not reported, or nan"
+#: The simulator adds these to a node's state. The page draws them, and does not list them.
+STATUS_NAMES = ("node.up", "node.awake")
+#: For the fates that would not explain themselves beside their cause.
+_FATE_WORDS = {"down": "not heard (its receiver is down)", "collided": "lost in a collision"}
 
 
 class PackedRounds:
@@ -82,6 +86,8 @@ class PackedRounds:
         #: The fates that frames have met, and the most rounds by which one was delayed.
         self.fates: set[str] = set()
         self.longest_delay = 0
+        #: Which of "down", "asleep" and "rejecting" any node has been.
+        self.statuses: set[str] = set()
         #: The first frame of these rounds, from which the page takes its fields and its width.
         self.first_frame: dict[str, Any] | None = None
         #: For each chart, a number or a row of numbers for each round.
@@ -161,10 +167,16 @@ class PackedRounds:
         for name, value in charted.items():
             self.series.setdefault(name, []).append(value)
         self._take_note(observed)
+        statuses = self._statuses(observed, states)
+        self.statuses.update(statuses)
         if observed.is_skimmed:
             return None
+        for node in statuses.get("down", ()):  # it will remember nothing, so nothing is shown
+            states[node], balances[node] = {}, math.nan
+            lacking["estimate"].append(node)
+            lacking["balance"].append(node)
         # The rest of a node's state goes to the page as text, and so does a whole vector.
-        drawn = {"balance", "weights"}
+        drawn = {"balance", "weights", *STATUS_NAMES}
         if not is_vector:
             drawn.add("estimate")
         return {
@@ -185,7 +197,22 @@ class PackedRounds:
             "kinds": [_frame(entry, observed.round) for entry in observed.traffic.kinds],
             "frames": observed.traffic.on_links or [-1] * network.link_count,
             **self._absences_and_arrivals(observed),
+            **statuses,
         }
+
+    def _statuses(
+        self, observed: ObservedRound, states: list[Mapping[str, Any]]
+    ) -> dict[str, list[int]]:
+        """The nodes that are "down", "asleep" or "rejecting". An empty list is left out."""
+        found: dict[str, list[int]] = {}
+        for node, state in enumerate(states):
+            if not state.get("node.up", True):
+                found.setdefault("down", []).append(node)
+            elif not state.get("node.awake", True):
+                found.setdefault("asleep", []).append(node)
+        if observed.rejecting:
+            found["rejecting"] = [self.network.index[label] for label in observed.rejecting]
+        return found
 
     def _take_note(self, observed: ObservedRound) -> None:
         """Gather what the page must know of all the rounds before it unpacks any."""
@@ -217,8 +244,14 @@ class PackedRounds:
         if self.has_delays:
             found["heard"] = [[] for _ in network.labels]
             for entry in ending_in(observed.round, observed.delayed):
-                found["heard"][network.index[entry["dst"]]].append(heard_text(entry))
+                found["heard"][network.index[entry["dst"]]].append(_heard_text(entry))
         return found
+
+
+def _heard_text(entry: Entry) -> str:
+    if entry["fate"] in _FATE_WORDS:
+        return f"from {entry['src']}: {content_text(entry)}, {_FATE_WORDS[entry['fate']]}"
+    return heard_text(entry)
 
 
 def _compressed(text: bytes) -> str:
@@ -285,6 +318,8 @@ def _frame(entry: Entry, k: int) -> dict[str, Any]:
         "received": entry.get("received") and bits_text(entry["received"]),
         "cause": entry.get("cause"),
     }
+    if entry["fate"] in _FATE_WORDS:
+        frame["fateWords"] = _FATE_WORDS[entry["fate"]]
     if "arrives" in entry:
         frame["delay"] = entry["arrives"] - k
     return frame

@@ -58,7 +58,7 @@ class Traffic(NamedTuple):
 
     @property
     def faults(self) -> int:
-        """How many links had a frame that was lost, late or corrupted."""
+        """How many links had a frame that did not arrive intact."""
         return sum(self.on_links.count(i) for i, kind in enumerate(self.kinds) if "cause" in kind)
 
 
@@ -81,6 +81,8 @@ class ObservedRound:
     is_decreasing: bool = False
     #: Under delay, the frames of earlier rounds that arrive in this one, and then its own.
     delayed: list[Entry] = field(default_factory=list)
+    #: The nodes whose checksum rejected a frame or a block in this round.
+    rejecting: Collection[str] = ()
     #: The invariant that this round broke, if it is the first round observed to break one.
     violation: Violation | None = None
     #: Whether it is wanted only for the charts. It then has no workings, and gets no snapshot.
@@ -131,6 +133,8 @@ def replayed_rounds(
                 raise ProtocolError(f"the log is not what its scenario gives: {violation}")
             are_sound = not (has_delays or engine.medium.mishaps)
             observed.traffic = _replayed_traffic(step.frames, network, are_sound)
+            if setup.stack.rejects:
+                observed.rejecting = _rejecting(step.before, step.after)
             if has_delays:
                 observed.delayed = [*map(entry_of, (*engine.medium.due, *step.frames))]
             observed.is_decreasing = observed.counter is not None and _is_decreasing(
@@ -139,6 +143,11 @@ def replayed_rounds(
             if is_checking:
                 observed.violation, is_checking = _checked(engine, step, notes)
             yield observed
+
+
+def _rejecting(before: States, after: States) -> list[str]:
+    name = "checksum.rejected"
+    return [i for i in before if after[i].get(name, 0) > before[i].get(name, 0)]
 
 
 def _is_decreasing(step: Round, traffic: Traffic) -> bool:
@@ -185,6 +194,7 @@ def logged_rounds(
             before = observed.states
             observed.workings = {i: ([], changes(before[i], states[i])) for i in network.labels}
             observed.traffic = _logged_traffic(frames, network)
+            observed.rejecting = _rejecting({i: before[i] for i in network.labels}, states)
             observed.delayed += frames
             yield observed
         observed, frames = ObservedRound(k, states, bits, delayed=due), []
@@ -199,6 +209,8 @@ def _can_be_drawn(state: Any) -> bool:
     try:
         np.array([state.get("balance"), *state.get("weights", {}).values()], np.float64)
         np.array(state.get("estimate"), np.float64)
+        if not isinstance(state.get("checksum.rejected", 0), int):
+            return False
     except (AttributeError, TypeError, ValueError, OverflowError):
         return False
     return True

@@ -27,7 +27,7 @@ from simnet.scenario.resolved import Setup
 from simnet.scenario.setup import resolve
 from simnet.scenario.topology import with_positions
 from simnet.viewer.layout import layout_of, link_shades
-from simnet.viewer.packing import PackedRounds
+from simnet.viewer.packing import STATUS_NAMES, PackedRounds
 from simnet.viewer.questions import lesson_of
 from simnet.viewer.rounds import Span, logged_rounds, replayed_rounds
 
@@ -215,6 +215,7 @@ def _describe(run: FinishedRun, packed: PackedRounds, notes: list[str]) -> dict[
         "shades": link_shades(network),
         "links": np.column_stack((network.sources, network.targets)).tolist(),
         "budgets": [own_budgets.get(link) or scenario.budget for link in network.links],
+        "hasEstimates": run.average is not None,
         "average": None if run.average is None else packed.average,
         "aim": "average" if run.given_target is None else "target",
         "isVector": run.has_vectors,
@@ -223,9 +224,10 @@ def _describe(run: FinishedRun, packed: PackedRounds, notes: list[str]) -> dict[
         "traced": traced_nodes(network.node_count),
         "lesson": lesson_of(run, packed),
         "notes": notes,
-        "numbers": list(packed.numbers),
+        "numbers": [name for name in packed.numbers if name not in STATUS_NAMES],
         "roles": _role_texts(run, packed),
         "fates": sorted(packed.fates),
+        "statuses": sorted(packed.statuses),
         "longestDelay": packed.longest_delay,
         "violation": _violation(run, packed),
     }

@@ -329,6 +329,71 @@ def test_the_causal_past_is_the_ancestors_in_the_log(open_page):
         tab.keyboard.press("ArrowRight")
 
 
+def test_the_causal_past_does_not_pass_through_a_restart(open_page):
+    harsh = {"crash": 0.15, "recover": 0.5, "wake": 0.7, "delay": (0, 2), "rounds": 24}
+    result = simnet.run("ring-chords:5,0.2", protocol="flood", log=True, out="r", **harsh)
+    simnet.view("r").save("p.html")
+    labels, is_down = list("01234"), np.isnan(result.history("estimate"))
+    graph = events_graph([f for f in logged("r") if f["fate"] != "down"], labels, 24)
+    graph.remove_edges_from(((str(i), k), (str(i), k + 1)) for k, i in np.argwhere(is_down))
+    tab = open_page("p.html", "#round=0&node=0&view=spacetime")
+    for _ in range(4):
+        tab.keyboard.press("o")  # until all the rounds are in view
+    expect(tab.locator(".dot")).to_have_count(25 * 5)
+    for k in range(24):
+        at_round(tab, k)
+        end = labels[k % 5], k + 1
+        shaded = tab.locator("[data-past]").evaluate_all("all => all.map(e => ({...e.dataset}))")
+        shown = {(s["past"], t) for s in shaded for t in range(int(s["from"]), int(s["until"]) + 1)}
+        assert shown == nx.ancestors(graph, end) | {end}
+        tab.keyboard.press("ArrowDown")
+        tab.keyboard.press("ArrowRight")
+
+
+def test_nodes_that_are_down_or_asleep_and_their_frames(open_page):
+    harsh = {"down": [{"node": 1, "rounds": [2, 4]}], "wake": {3: 1e-9}, "medium": "collisions"}
+    values = [1, 2, 6, 11]
+    simnet.view("complete:4", protocol="flood", values=values, rounds=8, **harsh).save("p.html")
+    tab = open_page("p.html", "#round=3&node=1")
+    expect(tab.locator("#inspector h2")).to_have_text("Node 1 is down")
+    expect(tab.locator("#heard")).to_contain_text("not heard (its receiver is down)")
+    expect(tab.locator("#network .cross:visible")).to_have_count(1)
+    expect(tab.locator("#network .badge")).to_have_text(["", "", "", "zz"])
+    expect(tab.locator(".frame.down")).to_have_count(2)
+    expect(tab.locator(".frame.collided")).to_have_count(2)
+    assert not re.search("diverged|has none", tab.inner_text("#legend"))
+    expect(tab.locator("#figure-estimates")).to_have_text("average 6")
+    assert tab.get_attribute('#chart-estimates [data-label="1"]', "d").count("M") == 2
+    tab.keyboard.press("t")
+    expect(tab.locator("#lines .cross")).to_have_count(3)
+    for words in ("⊗down", "zzasleep", "collided", "its receiver is down"):
+        expect(tab.locator("#legend")).to_contain_text(words)
+
+
+def test_a_run_may_begin_and_end_with_no_node_up(open_page):
+    down = [{"node": i, "rounds": span} for i in (0, 1) for span in ([0, 1], [5])]
+    page = simnet.view("ring:2", protocol="flood", values=[1, 2], down=down, rounds=6)
+    page.save("p.html")
+    page.save("p.gif")
+    tab = open_page("p.html")
+    expect(tab.locator("#figure-estimates")).to_have_text("no node is up")
+    tab.locator("#scrubber").fill("3")
+    expect(tab.locator("#figure-estimates")).to_have_text("average 1.5")
+
+
+def test_a_rejected_block_is_marked_in_its_last_round(open_page):
+    corrupt = [{"source": 0, "target": 1, "round": 0}]
+    layers = {"checksum": 8, "block": 3, "corrupt": corrupt}
+    simnet.view("ring:2", protocol="flood", rounds=6, **layers).save("p.html")
+    tab = open_page("p.html")
+    for k, badge in enumerate(["", "", "!", ""]):
+        at_round(tab, k)
+        expect(tab.locator("#network .badge")).to_have_text(["", badge])
+        tab.keyboard.press("ArrowRight")
+    tab.keyboard.press("t")
+    expect(tab.locator("#lines .badge")).to_have_text(["!"])
+
+
 def test_each_arrow_runs_as_its_frame_did(open_page):
     simnet.run("ring-chords:7,0.1", protocol="push-sum", rounds=8, log=True, out="r", **ROUGH)
     simnet.view("r").save("p.html")

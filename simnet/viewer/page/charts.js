@@ -9,14 +9,15 @@ import { isTold, sight } from "./sight.js";
 
 /** The chart of a number in the nodes' states. It is hidden until `chartNumber` names one. */
 const stateChart = { name: "state", title: "State", curves: [] };
+const aimWords = run.series.average ? "the average of nodes that are up" : `the true ${run.aim}`;
 const charts = [
   stateChart,
-  run.average !== null && {
+  run.hasEstimates && {
     name: "estimates",
     title:
       run.traced.length < run.labels.length ? `${run.traced.length} of the estimates` : "Estimates",
     axis: "estimate",
-    key: `${run.isVector ? "first coordinate; " : ""}dashed: the true ${run.aim}`,
+    key: `${run.isVector ? "first coordinate; " : ""}dashed: ${aimWords}`,
   },
   has("imbalance") && {
     name: "imbalance",
@@ -55,6 +56,7 @@ function curvesOf({ name, number, curves }) {
   const own = curves ?? seriesCurves(run, name, "curve");
   const chosen = curves ? undefined : own[run.traced.indexOf(followed.node)];
   if (chosen?.label !== undefined) chosen.kind = "curve chosen";
+  if (name === "estimates") own.push(...seriesCurves(run, "average", "average"));
   return [...ghosts, ...own];
 }
 
@@ -147,7 +149,10 @@ export function chartNumber(name, history, node) {
 }
 
 function readoutOf({ name }, round, snapshot) {
-  if (name === "estimates") return `${run.aim} ${numberText(run.average)}`;
+  if (name === "estimates") {
+    if (snapshot.down?.length === run.labels.length) return "no node is up";
+    return `${run.aim} ${numberText(run.series.average ? seriesAt("average", round) : run.average)}`;
+  }
   if (name === "bits") return seriesAt(name, round).toLocaleString("en");
   if (name !== "state") return numberText(seriesAt(name, round), 6);
   const value = numbersIn(snapshot, stateChart.number)[stateChart.node];

@@ -1,12 +1,10 @@
 // What a node's colour shows: its balance, its error, or any number in its state.
 import { byId, numberText, html } from "./dom.js";
 import { lacks, numbersIn } from "./numbers.js";
-import { hasBalances, run } from "./run.js";
+import { hasBalances, hasStatus, run } from "./run.js";
 
 const STATE = "state.";
-export const colourings = [hasBalances && "balance", run.average !== null && "error"].filter(
-  Boolean,
-);
+export const colourings = [hasBalances && "balance", run.hasEstimates && "error"].filter(Boolean);
 // On a map, what matters most is where the error lies.
 if (run.layout !== "circle") colourings.reverse();
 colourings.push(...run.numbers.map((name) => STATE + name));
@@ -53,8 +51,8 @@ function tints(snapshot) {
 
 /** Each node's colour, as CSS, or undefined if it has none. */
 export function fills(snapshot) {
-  return tints(snapshot).map((tint) => {
-    if (tint === undefined) return undefined;
+  return tints(snapshot).map((tint, node) => {
+    if (tint === undefined || hasStatus(snapshot, "down", node)) return undefined;
     if (tint === null) return "var(--ink)";
     const hue = tint < 0 ? "--negative" : "--positive";
     return `color-mix(in srgb, var(${hue}) ${100 * Math.abs(tint)}%, var(--card))`;
@@ -73,7 +71,7 @@ const HUES = [
   "#7f7f7f",
 ];
 /** In a network this small each line has a colour of its own, so its node wears that as a ring. */
-export const hasRings = run.average !== null && run.labels.length <= HUES.length;
+export const hasRings = run.hasEstimates && run.labels.length <= HUES.length;
 
 /** The colour of this node's line. A node that an edit has removed has none. */
 export function hueOf(label) {
@@ -84,13 +82,36 @@ export function hueOf(label) {
 
 const swatch = (hue) => html("span", { class: "swatch", style: `background: var(${hue})` });
 
-/** The legend's entries for the colours. */
+/** What is written on a node that has this status. One that is down is crossed out instead. */
+const BADGES = { asleep: "zz", rejecting: "!" };
+export const badgeOf = (snapshot, node) =>
+  BADGES[Object.keys(BADGES).find((status) => hasStatus(snapshot, status, node))] ?? "";
+
+/** The path that crosses out a circle. */
+export function crossPath(x, y, radius) {
+  const arm = radius / Math.SQRT2;
+  return `M${x - arm} ${y - arm}L${x + arm} ${y + arm}M${x - arm} ${y + arm}L${x + arm} ${y - arm}`;
+}
+
+export const sign = (kind, text) => html("b", { class: `sign ${kind}` }, text);
+
+function statusKey() {
+  const entries = {
+    down: [sign("", "⊗"), "down"],
+    asleep: [sign("", BADGES.asleep), "asleep"],
+    rejecting: [sign("fault", BADGES.rejecting), "its checksum rejects what it heard"],
+  };
+  return run.statuses.map((status) => entries[status]);
+}
+
+/** The legend's entries for the nodes' colours and marks. */
 export function colourKey(snapshot) {
-  const all = tints(snapshot);
+  const all = tints(snapshot).filter((_, node) => !hasStatus(snapshot, "down", node));
   return [
     ...scaleKey(snapshot),
     ...(all.includes(null) ? [[swatch("--ink"), "diverged"]] : []),
     ...(all.includes(undefined) ? [[html("span", { class: "swatch blank" }), "has none"]] : []),
+    ...statusKey(),
   ];
 }
 

@@ -1,4 +1,4 @@
-// The rounds in which frames were lost, late or corrupted: marks on the timeline, and jumps.
+// The rounds in which frames did not arrive intact: marks on the timeline, and jumps.
 import { byId, counted, set } from "./dom.js";
 import { firstRound, lastRound, run, seriesAt } from "./run.js";
 import { sight } from "./sight.js";

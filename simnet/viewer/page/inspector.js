@@ -1,6 +1,16 @@
 // The panel for the chosen node or link.
 import { counted, numberText, html } from "./dom.js";
-import { firstRound, frameOn, has, inLinks, lastRound, outLinks, run, snapshotAt } from "./run.js";
+import {
+  firstRound,
+  frameOn,
+  has,
+  hasStatus,
+  inLinks,
+  lastRound,
+  outLinks,
+  run,
+  snapshotAt,
+} from "./run.js";
 import { isCrowded } from "./geometry.js";
 import { lacks } from "./numbers.js";
 import { sight, visibleAt } from "./sight.js";
@@ -26,7 +36,8 @@ function frameText(snapshot, link) {
   if (!frame) return snapshot.absent?.[link] ? "no link in this round" : "nothing";
   const delay = frame.delay ? `, arrives ${counted(frame.delay, "round")} later` : "";
   const became = frame.received ? ` to ${frame.received}` : "";
-  const fate = frame.fate === "delivered" ? "" : `, ${frame.fate}${became} (${frame.cause})`;
+  const words = frame.fateWords ?? `${frame.fate}${became} (${frame.cause})`;
+  const fate = frame.fate === "delivered" ? "" : `, ${words}`;
   return `${frame.bits} (${frame.text})${fate}${delay}`;
 }
 
@@ -41,6 +52,7 @@ function frameLines(snapshot, links, end, word) {
 }
 
 function stateLines(snapshot, node) {
+  if (hasStatus(snapshot, "down", node)) return ["nothing: it is down, and forgets all"];
   const lines = [];
   const holds = (name) => !lacks(snapshot, name, node);
   if (holds("estimate") && !("estimate" in snapshot.state[node])) {
@@ -71,8 +83,11 @@ function pastSection({ node, since, latest }) {
 
 async function nodePanel(node, round, snapshot, past) {
   const degree = `out-degree d = ${outLinks[node].filter((link) => !snapshot.absent?.[link]).length}`;
+  let title = `Node ${run.labels[node]}`;
+  if (hasStatus(snapshot, "down", node)) title += " is down";
+  if (hasStatus(snapshot, "asleep", node)) title += " is asleep";
   const parts = [
-    html("h2", {}, `Node ${run.labels[node]}`),
+    html("h2", {}, title),
     html("p", { id: "degree", class: "quiet" }, degree),
     ...(run.roles ? [html("p", { id: "role" }, `Runs ${run.roles[node]}`)] : []),
     ...(past ? [pastSection(past)] : []),

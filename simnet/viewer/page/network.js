@@ -1,10 +1,11 @@
 // The drawing of the network.
 import { camera } from "./camera.js";
-import { colourKey, fills, hasRings, hueOf } from "./colours.js";
+import { badgeOf, colourKey, crossPath, fills, hasRings, hueOf, sign } from "./colours.js";
 import { byId, numberText, paintKey, rem, set, shortened, signed, svg } from "./dom.js";
 import { host } from "./host.js";
 import { lacks } from "./numbers.js";
-import { frameOn, hasBalances, inLinks, outLinks, run } from "./run.js";
+import { hasArrived } from "./past.js";
+import { frameOn, hasBalances, hasStatus, inLinks, outLinks, run } from "./run.js";
 import { smallPrint } from "./sight.js";
 import {
   curveOf,
@@ -119,10 +120,18 @@ function buildNode(node, place, chosen, choose) {
     const [rx, stroke] = [drawn.radius + 3, hueOf(run.labels[node])];
     group.append(svg("ellipse", { class: "hue", rx, ry: rx, stroke }));
   }
+  if (run.statuses.includes("down"))
+    circle.after(svg("path", { class: "cross", d: crossPath(0, 0, drawn.radius + 6) }));
+  const corner = {
+    x: 0.7 * drawn.radius + 6,
+    y: (place.isAbove ? 1 : -1) * (0.7 * drawn.radius + 4),
+  };
+  const badge = svg("text", { class: "badge", ...corner, "font-size": Math.max(9, 1.15 * size) });
+  group.append(badge);
   set(group, { class: node === chosen.node ? "node chosen" : "node", "data-node": node });
   group.classList.toggle("small", drawn.radius < SMALLEST_NAMED);
   selectable(group, `node ${run.labels[node]}`, () => choose({ node }));
-  return { group, circle, lines, isNamed, isAbove: place.isAbove };
+  return { group, circle, lines, badge, isNamed, isAbove: place.isAbove };
 }
 
 const isApart = (a, b) =>
@@ -223,11 +232,13 @@ function paintLink(item, snapshot) {
   item.group.classList.toggle("absent", Boolean(snapshot.absent?.[item.link]));
   const frame = frameOn(snapshot, item.link);
   set(item.frame, { class: `frame ${frame?.fate ?? ""}`, display: frame ? "inline" : "none" });
-  item.isLost = frame?.fate === "lost" || frame?.fate === "late";
+  item.isLost = frame && !hasArrived(frame);
   if (!frame) return;
   const faultMarks = {
     lost: " ✕",
     late: " late",
+    down: " ⊣",
+    collided: " ✱",
     corrupted: frame.size > 8 ? " ≠" : `→${frame.received}`,
   };
   const text =
@@ -262,13 +273,17 @@ export function paintNetwork(snapshot) {
   const colours = fills(snapshot);
   paintFaults(snapshot);
   paintLegend(snapshot);
-  built.nodes.forEach(({ group, circle, lines, isAbove }, node) => {
+  built.nodes.forEach(({ group, circle, lines, badge, isAbove }, node) => {
     const [estimate, balance] = [snapshot.estimates[node], snapshot.balances[node]];
     circle.style.fill = colours[node] ?? "";
     circle.classList.toggle("blank", !colours[node]);
     group.firstChild.textContent =
       run.labels[node] + (estimate === null ? "" : `: y = ${numberText(estimate)}`);
+    for (const status of run.statuses)
+      group.classList.toggle(`is-${status}`, hasStatus(snapshot, status, node));
+    badge.textContent = badgeOf(snapshot, node);
     const texts = [];
+    if (hasRoomForNumbers && hasStatus(snapshot, "down", node)) texts.push("down");
     const shows = (name) => hasRoomForNumbers && !lacks(snapshot, name, node);
     if (shows("estimate")) texts.push(`y ${numberText(estimate)}`);
     if (shows("balance") && hasBalances) texts.push(`${balanceName} ${signed(balance, 3)}`);
@@ -296,11 +311,13 @@ export function moveFrames(phase) {
 /** The legend keeps the same entries in every round, or else the drawing would change size. */
 function paintLegend(snapshot) {
   const entries = colourKey(snapshot);
-  if ((run.average !== null || run.numbers.includes("estimate")) && hasRoomForNumbers)
+  if ((run.hasEstimates || run.numbers.includes("estimate")) && hasRoomForNumbers)
     entries.push([run.isVector ? "y: the estimate's first coordinate" : "y: estimate"]);
   if (hasBalances && hasRoomForNumbers && balanceName === "b") entries.push(["b: balance"]);
   if (snapshot.weights) entries.push(["width and number: weight"]);
   if (run.fields.length) entries.push([`bits: ${run.fields.join(", then ")}`]);
+  if (run.fates.includes("down")) entries.push([sign("fault", "⊣"), "its receiver is down"]);
+  if (run.fates.includes("collided")) entries.push([sign("fault", "✱"), "collided"]);
   if (run.linksChange) entries.push(["faint: absent in this round"]);
   if (run.hasDelays) entries.push(["+n: arrives n rounds later"]);
   if (new Set(run.shades).size > 1 && isCrowded) entries.push(["faint: weak"]);

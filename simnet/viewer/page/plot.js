@@ -22,9 +22,12 @@ const printSize = () => smallPrint() * rem();
 const widthOf = (text) => 0.66 * printSize() * [...String(text)].length;
 const tickText = (text, at) => svg("text", { class: "tick", ...at }, text);
 
+/** Whether a chart has a level line for the average. Where nodes go down, that is a curve. */
+const hasLevel = (chart) => chart.name === "estimates" && !run.series.average;
+
 /** The vertical axis: the `values` to mark, and `y`, which places a value. */
 function verticalAxis(chart, curves, top, bottom) {
-  let [low, high] = chart.name === "estimates" ? [run.average, run.average] : [Infinity, -Infinity];
+  let [low, high] = hasLevel(chart) ? [run.average, run.average] : [Infinity, -Infinity];
   let hasZero = false;
   for (const value of curves.flatMap((curve) => curve.values)) {
     if (value === null) continue;
@@ -43,7 +46,7 @@ function verticalAxis(chart, curves, top, bottom) {
       : floor - ((scale(value) - scale(low)) / (scale(high) - scale(low))) * (floor - top);
   const digits = high - low < Math.abs(high) / 5 ? 4 : 3;
   const middle = isLog ? Math.sqrt(low) * Math.sqrt(high) : (low + high) / 2;
-  const inner = chart.name === "estimates" ? run.average : Number(middle.toPrecision(digits - 1));
+  const inner = hasLevel(chart) ? run.average : Number(middle.toPrecision(digits - 1));
   const between = Math.min(floor - y(inner), y(inner) - top) > 2 * printSize() ? [inner] : [];
   const values = [...(floor < bottom ? [0] : []), low, ...between, high];
   return { y, marks: values.map((value) => [y(value), numberText(value, digits)]) };
@@ -105,7 +108,7 @@ function curvePath({ values, start, label, kind }, x, y) {
 /** A dot on a curve at the horizon. In the first round there would be nothing else to see. */
 function curveTip({ values, start, label, kind }, x, y) {
   const value = values[sight.horizon - start] ?? null;
-  if (kind === "ghost" || value === null || sight.horizon === lastRound) return [];
+  if (!kind.includes("curve") || value === null || sight.horizon === lastRound) return [];
   const at = { cx: x(sight.horizon), cy: y(value), r: 0.22 * rem() };
   return svg("circle", { class: "tip", ...at, style: label ? `--hue: ${hueOf(label)}` : "" });
 }
@@ -120,8 +123,12 @@ function curveLabels(curves, x, y, bottom) {
     })
     .sort((a, b) => a.y - b.y);
   ends.forEach((end, i) => {
-    const pushed = Math.max(end.y, (ends[i - 1]?.y ?? -Infinity) + gap);
-    end.y = Math.min(pushed, bottom - (ends.length - 1 - i) * gap);
+    // The curve of a node that has left ends early, so its label may be far from the others.
+    const isNear = (other) =>
+      Math.abs(other.x - end.x) < widthOf(shortened(end.label + other.label, 8));
+    const above = ends.slice(0, i).filter(isNear);
+    const pushed = Math.max(end.y, ...above.map((other) => other.y + gap));
+    end.y = Math.min(pushed, bottom - ends.slice(i + 1).filter(isNear).length * gap);
   });
   return ends.map(({ label, ...at }) =>
     svg(
@@ -136,19 +143,18 @@ function curveLabels(curves, x, y, bottom) {
 const lastSeen = () => (sight.horizon < lastRound ? sight.horizon : axisEnd);
 
 /** The round in which this run first differs from the one before the edit. */
-function differenceMark(x, top, bottom) {
+function differenceMark(x, top, bottom, width) {
   const round = host.before?.differsFrom ?? Infinity;
   if (round > lastSeen()) return [];
-  const isLate = shareOf(round) > 0.5;
-  const at = { x: x(round) + (isLate ? -4 : 4), y: top + 0.6 * printSize() };
+  const text = `differs from round ${round}`;
+  const room = widthOf(text);
+  const wanted = shareOf(round) > 0.5 ? x(round) - 4 - room : x(round) + 4;
+  const left = Math.max(0, Math.min(width - room, wanted));
+  const at = { x: left + room / 2, y: top + 0.6 * printSize(), "text-anchor": "middle" };
   const d = `M${x(round)} ${top}V${bottom}`;
   return [
     svg("path", { class: "first-difference", "data-round": round, d }),
-    svg(
-      "text",
-      { class: "tick label", ...at, "text-anchor": isLate ? "end" : "start" },
-      `differs from round ${round}`,
-    ),
+    svg("text", { class: "tick label", ...at }, text),
   ];
 }
 
@@ -201,13 +207,13 @@ export function plot(chart, wholeCurves, width, height) {
   }
   if (chart.name === "imbalance") parts.push(...balancingMarks(x, top, bottom));
   parts.push(...curves.map((curve) => curvePath(curve, x, y)));
-  if (chart.name === "estimates")
+  if (hasLevel(chart))
     parts.push(svg("path", { class: "average", d: `M${left} ${y(run.average)}H${right}` }));
   chart.root.replaceChildren(
     ...parts,
     set(chart.cursor, { y1: top, y2: bottom }),
     ...curves.flatMap((curve) => curveTip(curve, x, y)),
-    ...differenceMark(x, top, bottom),
+    ...differenceMark(x, top, bottom, width),
     ...curveLabels(labelled, x, y, bottom),
   );
   Object.assign(chart, { x, left, right });

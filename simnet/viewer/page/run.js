@@ -34,5 +34,8 @@ export async function snapshotAt(round) {
   return (await unpacked.get(chunk))[(round - firstRound) % run.chunkSize];
 }
 
+/** Whether a node is "down", "asleep" or "rejecting" in a snapshot's round. */
+export const hasStatus = (snapshot, status, node) => Boolean(snapshot[status]?.includes(node));
+
 /** The frame that a link carried in a snapshot's round, or undefined. */
 export const frameOn = (snapshot, link) => snapshot.kinds[snapshot.frames[link]];

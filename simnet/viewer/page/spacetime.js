@@ -1,10 +1,10 @@
 // The space-time view: a line for each node, with the rounds along it and frames as arrows.
 // All the arrows of one kind are a single path, which keeps a large network quick.
-import { colourKey, fills } from "./colours.js";
+import { badgeOf, colourKey, crossPath, fills, sign } from "./colours.js";
 import { byId, html, paintKey, rem, set, shortened, svg } from "./dom.js";
 import { isCrowded } from "./geometry.js";
 import { arrivalOf, hasArrived, isInPast } from "./past.js";
-import { firstRound, frameOn, lastRound, outLinks, run } from "./run.js";
+import { firstRound, frameOn, hasStatus, lastRound, outLinks, run } from "./run.js";
 import { sight, visibleAt } from "./sight.js";
 import { isViolationTold } from "./violation.js";
 
@@ -12,9 +12,17 @@ const LEAST_ROW = 8;
 /** With so many links, all their arrows would be a solid block. */
 const isDense = run.links.length > 300;
 /** How far along its way a frame that never arrived is broken off. */
-const BROKEN_AT = { lost: 0.45, late: 0.75 };
+const BROKEN_AT = { lost: 0.45, late: 0.75, down: 0.75, collided: 0.75 };
 /** The kinds of arrow, from the back of the drawing to its front. */
-const ARROWS = ["plain", "past", "route", "picked", "lost", "late", "corrupted", "culprit"];
+const ARROWS = [
+  "plain",
+  "past",
+  "route",
+  "picked",
+  ...Object.keys(BROKEN_AT),
+  "corrupted",
+  "culprit",
+];
 /** The first moment in view, the width of a round in rem, and the scales as last drawn. */
 const sheet = { start: firstRound, stretch: 5.5 };
 
@@ -45,7 +53,7 @@ function arrowKind(frame, k, link, { round, chosen, past }) {
   const [source, target] = run.links[link];
   if (k === run.violation?.round && link === run.violation.link && isViolationTold())
     return "culprit";
-  const isRoute = past?.routes[source] === link && past.latest[source] === k;
+  const isRoute = past?.stretches[source].some(({ route, until }) => route === link && until === k);
   const isOwn = link === chosen.link || source === chosen.node || target === chosen.node;
   const isFaulty = frame.fate !== "delivered";
   const isAnyChosen = past || chosen.link !== undefined;
@@ -57,7 +65,7 @@ function arrowKind(frame, k, link, { round, chosen, past }) {
   return past && isInPast(past, frame, k, target) ? "past" : "plain";
 }
 
-/** A frame's line, and the mark at its end: a head, a cross if it was lost, or a ring if late. */
+/** A frame's line, and the mark at its end: a head, or the sign of why it never arrived. */
 function arrowOf(frame, k, link) {
   const { x, y, dot } = sheet;
   const [source, target] = run.links[link];
@@ -78,6 +86,14 @@ function arrowOf(frame, k, link) {
   const marks = {
     lost: `M${at(tip)}m${-mark} ${-mark}l${2 * mark} ${2 * mark}m0 ${-2 * mark}l${-2 * mark} ${2 * mark}`,
     late: `M${at(tip)}A${mark} ${mark} 0 0 0 ${at(tip + 2 * mark)}A${mark} ${mark} 0 0 0 ${at(tip)}`,
+    down: `M${at(tip, 1.4 * mark)}L${at(tip, -1.4 * mark)}`,
+    collided: [
+      [1.4, 0],
+      [0.7, 1.2],
+      [0.7, -1.2],
+    ]
+      .map(([on, off]) => `M${at(tip + on * mark, off * mark)}L${at(tip - on * mark, -off * mark)}`)
+      .join(""),
   };
   const head = `M${at(tip - 2 * mark, 0.7 * mark)}L${at(tip)}L${at(tip - 2 * mark, -0.7 * mark)}`;
   const end = marks[frame.fate] ?? head;
@@ -118,6 +134,22 @@ function broadcastBits(snapshot, node) {
   return sent.size === 1 && bits.length * 0.5 * rem() < sheet.column - 12 ? bits : "";
 }
 
+/** A cross on the dot of a node that is down in round k, or a badge on its line in that round. */
+function statusMarks(snapshot, k, node) {
+  const { x, y, dot, row, end } = sheet;
+  if (hasStatus(snapshot, "down", node)) {
+    const gap = `M${x(k) + dot} ${y(node)}H${Math.max(x(k) + dot, x(Math.min(end, k + 1)) - dot)}`;
+    const cross = svg("path", { class: "cross", d: crossPath(x(k), y(node), dot) });
+    return [svg("path", { class: "downtime", d: gap, "stroke-width": dot }), cross];
+  }
+  const badge = badgeOf(snapshot, node);
+  if (!badge || k === end) return [];
+  const at = { x: x(k + 0.5), y: y(node), "font-size": Math.min(1.1 * rem(), row + 1) };
+  const text = svg("text", { class: "badge", ...at }, badge);
+  text.classList.toggle("is-rejecting", hasStatus(snapshot, "rejecting", node));
+  return [text];
+}
+
 /** A dot for each node at each moment, in the colour that the network would give it. */
 function stateDots({ start, end, snapshots }) {
   const { x, y, dot, row } = sheet;
@@ -127,6 +159,7 @@ function stateDots({ start, end, snapshots }) {
       const circle = svg("circle", { class: fill ? "dot" : "dot blank", r: dot });
       circle.style.fill = fill ?? "";
       parts.push(set(circle, { cx: x(k), cy: y(node) }));
+      parts.push(...statusMarks(snapshots.get(k), k, node));
       const bits = row > 2.4 * rem() && broadcastBits(snapshots.get(k), node);
       if (bits && k < end)
         parts.push(svg("text", { class: "sent", x: x(k) + dot + 5, y: y(node) - 4 }, bits));
@@ -145,11 +178,14 @@ function nodeLines({ start, end }, { chosen, past }, letter) {
       svg("text", { class: kind, ...at }, svg("title", {}, label), shortened(label, 14)),
       svg("path", { class: "grid", d: `M${x(start)} ${y(node)}H${x(end)}` }),
     ];
-    if (!past || past.latest[node] < start) return parts;
-    const d = `M${x(start)} ${y(node)}H${x(Math.min(end, past.latest[node]))}`;
-    const reach = { "data-past": node, "data-until": past.latest[node] };
     const width = Math.min(0.9 * row, 1.5 * rem());
-    return [svg("path", { class: "cone", d, "stroke-width": width, ...reach }), ...parts];
+    for (const { from, until } of past?.stretches[node] ?? []) {
+      if (until < start || from > end) continue;
+      const d = `M${x(Math.max(start, from))} ${y(node)}H${x(Math.min(end, until))}`;
+      const reach = { "data-past": node, "data-from": from, "data-until": until };
+      parts.unshift(svg("path", { class: "cone", d, "stroke-width": width, ...reach }));
+    }
+    return parts;
   });
 }
 
@@ -165,16 +201,17 @@ function paintAxis({ start, end }, round) {
 }
 
 function paintArrowKey(snapshot) {
-  const sign = (kind, text) => html("b", { class: `sign ${kind}` }, text);
-  const fates = [
-    [sign("fault", "╌✕"), "lost"],
-    [sign("fault", "╌○"), "late"],
-    [sign("fault", "↯"), "corrupted"],
-  ];
+  const fates = {
+    lost: [sign("fault", "╌✕"), "lost"],
+    late: [sign("fault", "╌○"), "late"],
+    down: [sign("fault", "╌⊣"), "its receiver is down"],
+    collided: [sign("fault", "╌✱"), "collided"],
+    corrupted: [sign("fault", "↯"), "corrupted"],
+  };
   paintKey([
     ...colourKey(snapshot),
     [sign("", "→"), run.hasDelays ? "a frame, to the round in which it arrives" : "a frame"],
-    ...fates.filter(([, fate]) => run.fates.includes(fate)),
+    ...run.fates.filter((fate) => fate in fates).map((fate) => fates[fate]),
     [html("span", { class: "swatch cone" }), "could have influenced the chosen node"],
     [sign("route", "→"), "the latest news of each node"],
     ...(isDense ? [["most other frames are left out"]] : []),
