@@ -167,7 +167,7 @@ class LessonStep(Table):
 
 Change = Literal[
     "add_link", "remove_link", "add_node", "remove_node", "lose", "flip", "mend", "silence",
-    "value", "protocol", "loss", "budget", "seed", "rounds", "reliable",
+    "down", "value", "protocol", "loss", "budget", "seed", "rounds", "reliable",
 ]  # fmt: skip
 Figure = Literal["mse", "imbalance", "bits"]
 

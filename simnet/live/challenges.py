@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from simnet.key_types import Challenge
+from simnet.key_types import Challenge, Downtime
 from simnet.keys import KEYS
-from simnet.live.drafts import links_of, nodes_of, restricted, values_of
+from simnet.live.drafts import last_round_of, links_of, nodes_of, restricted, values_of
 from simnet.scenario.features import switched_off
 from simnet.scenario.model import Scenario
 from simnet.scenario.protocols import find_protocol, make_parameters, parameter_names
@@ -18,6 +18,7 @@ _DEEDS = {
     "add_link": "add {} link", "remove_link": "remove {} link", "add_node": "add {} node",
     "remove_node": "remove {} node", "lose": "lose {} frame", "flip": "flip {} bit",
     "mend": "undo {} fault", "silence": "silence {} node", "value": "change {} value",
+    "down": "switch off {} node",
 }  # fmt: skip
 _FAULTS = {"drop": "lose", "corrupt": "flip", "silence": "silence"}
 _FIGURES = {"mse": "mean squared error", "imbalance": "imbalance", "bits": "number of bits sent"}
@@ -37,22 +38,34 @@ def changes_between(first: Scenario, edited: Scenario) -> Counter[str]:
         before, after = values_of(resolve(first)), values_of(resolve(edited))
         changes["value"] = sum(before[label] != after[label] for label in old & new)
     changes += _parameters_changed(first, edited)
-    compared = {"values", "protocol", "parameters", *_FAULTS, *_HARMLESS}
+    compared = {"values", "protocol", "parameters", "down", *_FAULTS, *_HARMLESS}
     if _range_of(first) == _range_of(edited):
         compared.add("range")
     compared |= switched_off(first, dict(edited)).keys()
     for key, kind in _FAULTS.items():
         changes[kind] = len({*getattr(edited, key)} - {*getattr(first, key)})
+    changes["down"] = _spans_beyond(edited, first)
     # What is left to compare is what both say of the nodes and links that they share.
     shared = old & new, links & {*links_of(first)}
     first, edited = restricted(first, *shared), restricted(edited, *shared)
     changes["mend"] = sum(len({*getattr(first, k)} - {*getattr(edited, k)}) for k in _FAULTS)
+    changes["mend"] += _spans_beyond(first, edited)
     if sorted(first.graph) != sorted(edited.graph):  # by their strengths
         changes["graph"] = 1
     for key in KEYS.keys() - compared - {"graph"}:
         if getattr(first, key) != getattr(edited, key):
             changes[key] += 1
     return +changes
+
+
+def _spans_beyond(draft: Scenario, other: Scenario) -> int:
+    """How many entries of a draft's `down` lie within none of the other's."""
+
+    def is_within(inner: Downtime, outer: Downtime) -> bool:
+        has_begun = inner.node == outer.node and outer.rounds[0] <= inner.rounds[0]
+        return has_begun and last_round_of(inner) <= last_round_of(outer)
+
+    return sum(not any(is_within(own, each) for each in other.down) for own in {*draft.down})
 
 
 def _range_of(draft: Scenario) -> Any:

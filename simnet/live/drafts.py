@@ -1,5 +1,6 @@
 """Drafts: scenarios that list their links and values, and are small enough to run at each edit."""
 
+import math
 import re
 import shlex
 from collections.abc import Collection
@@ -11,6 +12,7 @@ import numpy as np
 from simnet.analysis.tuning import tuned
 from simnet.engines.simpy_engine import SimpyEngine
 from simnet.errors import InputError
+from simnet.key_types import Downtime
 from simnet.keys import KEYS
 from simnet.records.writing import scenario_text
 from simnet.scenario.features import refuse_unless_taken
@@ -122,7 +124,16 @@ def restricted(draft: Scenario, nodes: Collection[str], links: Collection[Ends])
     for name in ("values", "positions", "data", "roles"):
         if table := getattr(draft, name):
             changes[name] = {i: each for i, each in table.items() if i in nodes or i == "*"}
+    if draft.wake:
+        changes["wake"] = {i: p for i, p in draft.wake.items() if i in nodes or i == "*"} or None
     return draft.replace(**changes)
+
+
+def last_round_of(entry: Downtime) -> float:
+    """The last round in which the entry keeps its node down. It is infinite if there is none."""
+    if len(entry.rounds) == 1:
+        return math.inf
+    return entry.rounds[1]
 
 
 def text_of(draft: Scenario) -> str:

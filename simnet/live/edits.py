@@ -14,8 +14,16 @@ from pydantic import Field, StrictBool
 
 from agents.erasure_code import LARGEST_BUDGET
 from simnet.errors import InputError, some
-from simnet.key_types import Corruption, Count, Drop, Probability, Real, Silence, Table
-from simnet.live.drafts import MOST_NODES, Ends, links_of, nodes_of, restricted, values_of
+from simnet.key_types import Corruption, Count, Downtime, Drop, Probability, Real, Silence, Table
+from simnet.live.drafts import (
+    MOST_NODES,
+    Ends,
+    last_round_of,
+    links_of,
+    nodes_of,
+    restricted,
+    values_of,
+)
 from simnet.scenario.changing_links import needs_pairs
 from simnet.scenario.files import scenario_from
 from simnet.scenario.model import Scenario
@@ -190,6 +198,43 @@ class Mute(_OnNode):
         return draft.replace(silence=[*draft.silence, own])
 
 
+class SwitchOff(_OnNode):
+    """Keep a node down from this round on. Its spans that touch those rounds become one."""
+
+    kind: Literal["switch_off"]
+    round: Count
+
+    def applied(self, draft: Scenario, first: Scenario) -> Scenario:
+        node, start, kept = self.node_in(draft), self.round, []
+        for entry in draft.down:
+            if entry.node == node and last_round_of(entry) >= self.round - 1:
+                start = min(start, entry.rounds[0])
+            else:
+                kept.append(entry)
+        return draft.replace(down=[*kept, Downtime(node=node, rounds=(start,))])
+
+
+class Restart(_OnNode):
+    """Start a node afresh in this round. If it was switched off in this round, it never stops."""
+
+    kind: Literal["restart"]
+    round: Count
+
+    def applied(self, draft: Scenario, first: Scenario) -> Scenario:
+        node, down = self.node_in(draft), []
+        for entry in draft.down:
+            if entry.node != node or not entry.rounds[0] <= self.round <= last_round_of(entry):
+                down.append(entry)
+            elif entry.rounds[0] < self.round:
+                down.append(Downtime(node=node, rounds=(entry.rounds[0], self.round - 1)))
+        if down == list(draft.down):
+            raise InputError(
+                f"node {node} is not switched off in round {self.round}; a node that has crashed "
+                "at random comes back only by chance"
+            )
+        return draft.replace(down=down)
+
+
 class Move(Edit):
     kind: Literal["move"]
     positions: _Positions
@@ -286,7 +331,7 @@ class Settings(Edit):
 
 
 AnyEdit = Annotated[
-    Fate | AddLink | RemoveLink | AddNode | RemoveNode | Mute | Move | Value | Pick | Parameter
-    | Settings,
+    Fate | AddLink | RemoveLink | AddNode | RemoveNode | Mute | SwitchOff | Restart | Move
+    | Value | Pick | Parameter | Settings,
     Field(discriminator="kind"),
 ]  # fmt: skip

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, TypeAdapter, ValidationError
 
+from agents.invariants import States
 from agents.node import ProtocolError
 from simnet.engines.driving import Progress
 from simnet.errors import InputError, shortened
@@ -15,8 +16,10 @@ from simnet.live.drafts import setup_of, text_of, values_of
 from simnet.live.edits import AnyEdit, CutOff, Edit, protocols_of, words_for
 from simnet.observers.state_json import state_json
 from simnet.scenario.model import Scenario
+from simnet.scenario.protocols import make_parameters
 from simnet.scenario.resolved import Setup
 from simnet.viewer.document import html_of
+from simnet.viewer.packing import STATUS_NAMES
 from simnet.viewer.showing import show_setup
 
 MOST_EDITS = 500
@@ -106,6 +109,8 @@ def _problem(error: Exception) -> dict[str, Any]:
     text = error.args[0] if isinstance(error, InputError) else str(error)
     text = re.sub(r"(?<![\w-])--(?:protocol|set) (?=[\w-]+(?:=|[;,.)]| instead|$))", "", text)
     text = re.sub(r"pass --no-reliable", "switch the erasure code off", text)
+    text = re.sub(r"^--down (?=cannot)", "A node that is switched off ", text)
+    text = text.replace("used with --reliable:", "used with the erasure code:")
     text = re.sub(r"(?<![\w-])--(budget|rounds|seed|loss)\b", r"the \1", text)
     # A sentence that begins with a label or a protocol's name keeps its spelling.
     text = re.sub(r"^(the|there|this|a|without|cannot) ", lambda lead: lead[0].capitalize(), text)
@@ -117,9 +122,9 @@ def _run(
     first: Scenario, draft: Scenario, setup: Setup, progress: Progress | None, near: Span | None
 ) -> dict[str, Any]:
     """The viewer's data, with a checksum of each round's states by which to compare two runs."""
-    checksums: list[int] = []
+    checksums: list[dict[str, int]] = []
     data = show_setup(
-        setup, None, progress, lambda states: checksums.append(zlib.crc32(state_json(states))), near
+        setup, None, progress, lambda states: checksums.append(_checksums(states)), near
     ).plain()
     changes = changes_between(first, draft) if draft.lesson else None
     data |= {"checksums": checksums, "isEdited": bool(changes), "verdict": None}
@@ -133,13 +138,27 @@ def _run(
     return data
 
 
+def _checksums(states: States) -> dict[str, int]:
+    """Of the states, and of who is down. Only some runs have a status in their states."""
+    down = [label for label, state in states.items() if not state.get("node.up", True)]
+    own = {
+        label: {name: state[name] for name in state if name not in STATUS_NAMES}
+        for label, state in states.items()
+    }
+    return {"states": zlib.crc32(state_json(own)), "down": zlib.crc32(state_json(down))}
+
+
 def _form(first: Scenario, setup: Setup) -> dict[str, Any]:
     """What the editor's boxes show."""
     scenario = setup.scenario
-    parameters = [
-        {"name": name, "words": words, "value": _box_text(getattr(setup.parameters, name))}
-        for name, words in words_for(setup.protocol).items()
-    ]
+    given = make_parameters(setup.protocol_name, setup.protocol, scenario.parameters)
+    parameters = []
+    for name, words in words_for(setup.protocol).items():
+        value = _box_text(getattr(setup.parameters, name))
+        box = {"name": name, "words": words, "value": value, "placeholder": ""}
+        if getattr(given, name) is None:  # it follows the network, as an empty budget does
+            box |= {"value": "", "placeholder": value}
+        parameters.append(box)
     return {
         "protocols": list(protocols_of(first)),
         "protocol": setup.protocol_name,

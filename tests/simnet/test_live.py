@@ -55,6 +55,69 @@ def test_an_unedited_scenario_is_saved_as_the_same_run(source, settings):
     assert ours.summary | {"notes": []} == theirs.summary | {"notes": []}
 
 
+def power(kind, k, node="b"):
+    return {"kind": kind, "node": node, "round": k}
+
+
+@pytest.mark.parametrize(
+    ("steps", "spans"),
+    [
+        ([2], [(2,)]),
+        ([2, 5], [(2, 4)]),
+        ([2, 2], []),
+        ([2, 5, 7], [(2, 4), (7,)]),
+        ([2, 5, 5], [(2,)]),
+        ([2, 5, 0], [(0,)]),
+    ],
+)
+def test_switching_off_and_restarting_in_turn(steps, spans):
+    page, kinds = simnet.play(RING, rounds=9), ["switch_off", "restart", "switch_off"]
+    assert "problem" not in ask(page, new=[*map(power, kinds, steps)])
+    assert [entry.rounds for entry in page.scenario.down] == spans
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"wake": {"b": 0.5}},
+        {"wake": {"*": 0.8, "a": 0.3, "b": 0.5}, "crash": 0.05, "recover": 0.3},
+        {"acknowledge": True, "down": [{"node": "b", "rounds": [3]}], "announce_down": True},
+        {"checksum": 8, "block": 4, "flip": 0.01, "down": [{"node": "a", "rounds": [3, 6]}]},
+    ],
+)
+def test_a_harsh_scenario_survives_edits_and_is_graded(settings):
+    changes = {"add_node": 1, "remove_node": 1, "down": 1}
+    task = {"text": "Try.", "changes": changes, "below": {"mse": 9}}
+    lesson = {"title": "Harsh", "question": "Why?", "challenge": task}
+    given = {"graph": RING, "protocol": "flood", "rounds": 40, "lesson": lesson, **settings}
+    simnet.play(**given).save("lesson.toml")
+    page = simnet.play("lesson.toml")
+    edits = [{"kind": "add_node", "node": "a"}, {"kind": "remove_node", "node": "b"}]
+    reply = ask(page, new=[*edits, power("switch_off", 9, "c")])
+    assert "problem" not in reply
+    page.save("saved.toml")
+    (grade,) = simnet.grade("lesson.toml", "saved.toml")
+    assert (grade.solved, grade.verdict) == (True, reply["run"]["verdict"]["text"])
+    assert grade.mse == pytest.approx(reply["run"]["series"]["mse"][-1], rel=1e-9)
+    assert grade.bits == reply["run"]["series"]["bits"][-1]
+
+
+@pytest.mark.parametrize(
+    ("edits", "words"),
+    [
+        ([power("switch_off", 1), power("restart", 3)], "Solved!"),
+        ([power("switch_off", 1, "a")], "Solved!"),
+        ([power("switch_off", 1), power("switch_off", 1, "c")], "but not switch off 2 nodes."),
+        ([power("restart", 5, "a")], "but not undo 1 fault."),
+    ],
+)
+def test_a_challenge_counts_the_nodes_switched_off(edits, words):
+    task = {"text": "Try.", "changes": {"down": 1}, "below": {"mse": 9}}
+    lesson = {"title": "Off", "question": "Why?", "challenge": task}
+    page = simnet.play(RING, rounds=9, down=[{"node": "a", "rounds": [4, 6]}], lesson=lesson)
+    assert words in ask(page, new=edits)["run"]["verdict"]["text"]
+
+
 def test_a_record_can_be_played_with_another_protocol():
     simnet.run("paper", rounds=20, out="record")
     page = simnet.play("record")
@@ -96,6 +159,8 @@ def test_faults_go_with_their_link_and_a_second_flip_undoes_the_first():
         ({"kind": "value", "node": "a", "value": "nan"}, "finite"),
         ({"kind": "remove_node", "node": "c"}, "from b to a"),
         ({"kind": "silence", "node": "z"}, "no node z"),
+        (power("switch_off", 1, "z"), "no node z"),
+        (power("restart", 1), "not switched off in round 1"),
         (on_link("add_link", "a", "b"), "b already hears a"),
         (on_link("add_link", "a", "a"), "no link to itself"),
         (on_link("lose", "b", "a", round=1), "no link from b to a"),

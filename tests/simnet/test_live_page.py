@@ -33,6 +33,7 @@ EXPECTED = {
     "add node": {"graph": [*LINKS, ["b", "e"], ["e", "b"]], "values": VALUES | {"e": 0.5}},
     "remove node": {"graph": [LINKS[1], *LINKS[3:]], "values": {"a": 0.9, "c": 0.7, "d": 0.1}},
     "silence": {"silence": [{"node": "b", "rounds": [2, 40]}]},
+    "switch off": {"down": [{"node": "b", "rounds": [2]}]},
     "value": {"values": VALUES | {"b": 0.35}},
     "move": {},
     "protocol": {"protocol": "delta-push-sum"},
@@ -107,10 +108,11 @@ def saved(tab, button="#save-scenario", name="saved.toml"):
 def by_mouse(tab, kind):
     if kind in ("lose", "flip", "delete link"):
         tab.click(f'[data-frame="{int(kind == "delete link")}"]')
-    elif kind in ("add node", "remove node", "silence", "value"):
+    elif kind in ("add node", "remove node", "silence", "switch off", "value"):
         tab.mouse.click(*middle(tab, 1))
     buttons = {"lose": "edit-lose", "flip": "edit-flip-1", "delete link": "edit-remove"}
     buttons |= {"add node": "edit-add", "remove node": "edit-remove", "silence": "edit-silence"}
+    buttons |= {"switch off": "edit-power"}
     if kind in buttons:
         tab.click(f"#{buttons[kind]}")
     elif kind in BOXES:
@@ -143,7 +145,7 @@ def by_keyboard(tab, kind):
         settled(tab)
     buttons = {"lose": "edit-lose", "flip": "edit-flip-1", "delete link": "edit-remove"}
     buttons |= {"add node": "edit-add", "remove node": "edit-remove", "silence": "edit-silence"}
-    buttons |= {"add link": "edit-link", "code": "set-reliable"}
+    buttons |= {"add link": "edit-link", "code": "set-reliable", "switch off": "edit-power"}
     if kind in buttons:
         tab_to(tab, buttons[kind])
         keys.press("Space")
@@ -180,6 +182,37 @@ def test_each_edit_shows_the_figures_of_the_saved_scenario(tab, make, kind):
     expect(tab.locator("body")).to_have_attribute("data-round", str(ours.rounds))
     assert float(tab.inner_text("#figure-mse")) == pytest.approx(ours.mse, rel=1e-5)
     assert tab.inner_text("#figure-bits") == f"{ours.summary['bits']:,}"
+
+
+def test_a_node_is_switched_off_and_restarted_under_flood(tab):
+    tab.select_option("#set-protocol", "flood")
+    expect(tab.locator("#parameter-number_bits")).to_have_attribute("placeholder", "2")
+    expect(tab.locator("#parameter-number_bits")).to_have_value("")
+    settled(tab)
+    by_mouse(tab, "switch off")
+    expect(tab.locator("#inspector h2")).to_have_text("Node b is down")
+    expect(tab.locator("#message")).to_contain_text("differ from round 2.")
+    tab.locator("#scrubber").fill("9")
+    expect(tab.locator("body")).to_have_attribute("data-round", "9")
+    tab.get_by_text("Restart now").press("Enter")
+    expect(tab.locator("#inspector h2")).to_have_text("Node b")
+    expect(tab.locator("#message")).to_contain_text("differ from round 9.")
+    assert tomllib.loads(Path(saved(tab)).read_text())["down"] == [{"node": "b", "rounds": [2, 8]}]
+    tab.keyboard.press("Control+z")
+    expect(tab.locator("#inspector h2")).to_have_text("Node b is down")
+
+
+@pytest.mark.parametrize("fragment", ["round=19", "round=22", "round=19&present"])
+def test_the_label_of_the_first_difference_lies_within_its_chart(browser, server, fragment):
+    with opened(browser, f"{server.url}#{fragment}&node=b") as tab:
+        tab.click("#edit-power")
+        expect(tab.locator("#undo")).to_be_enabled()
+        settled(tab)
+        charts = tab.locator(".chart:visible svg").all()
+        assert charts
+        for chart in charts:
+            outer, label = chart.bounding_box(), chart.get_by_text("differs from").bounding_box()
+            assert 0 <= label["x"] - outer["x"] <= outer["width"] - label["width"]
 
 
 def test_a_double_click_adds_a_node_beside_the_nearest(tab):

@@ -59,10 +59,13 @@ function settingFields() {
       kind: "protocol",
       name,
     })),
-    ...parameters.map(({ name, value, words }) =>
+    ...parameters.map(({ name, value, words, placeholder }) =>
       field(
         name,
-        box(`parameter-${name}`, value, { title: words.length ? `or ${words.join(", ")}` : "" }),
+        box(`parameter-${name}`, value, {
+          placeholder,
+          title: words.length ? `or ${words.join(", ")}` : "",
+        }),
         (given) => ({ kind: "parameter", name, value: given }),
       ),
     ),
@@ -100,7 +103,7 @@ function frameControls(link, { round, snapshot }) {
         );
   const isScripted = form.faults.some(([s, t, k]) => s === source && t === target && k === round);
   const mend = isScripted ? [button("edit-mend", "Let it arrive intact", fate("mend"))] : [];
-  if (frame.fate === "lost" || frame.fate === "late") return mend;
+  if (frame.fate !== "delivered" && frame.fate !== "corrupted") return mend;
   return [button("edit-lose", "Lose this frame", fate("lose")), ...flips, ...mend];
 }
 
@@ -110,7 +113,7 @@ function linkControls(link, view) {
   return [...frameControls(link, view), button("edit-remove", "Delete link", remove)];
 }
 
-function nodeControls(index, { round }, addNode) {
+function nodeControls(index, { round, snapshot }, addNode) {
   const { labels, links } = host.run;
   const node = labels[index];
   const isNew = (other) => other !== index && !links.some(([s, t]) => s === index && t === other);
@@ -120,11 +123,14 @@ function nodeControls(index, { round }, addNode) {
   const link = () => host.edit([{ kind: "add_link", source: node, target: target.value }]);
   const isSilent = form.silent.includes(node);
   const mute = () => host.edit([{ kind: isSilent ? "unsilence" : "silence", node, round }]);
+  const isDown = snapshot.down?.includes(index);
+  const power = () => host.edit([{ kind: isDown ? "restart" : "switch_off", node, round }]);
   const value = form.values && box("edit-value", String(Number(form.values[index].toPrecision(6))));
   return [
     ...(value ? [field("value", value, (given) => ({ kind: "value", node, value: given }))] : []),
     ...(others.length ? [button("edit-link", "Add link to", link), target] : []),
     button("edit-silence", isSilent ? "Let it be heard" : "Silence from now", mute),
+    button("edit-power", isDown ? "Restart now" : "Switch off", power),
     button("edit-add", "Add neighbour", () => addNode(index)),
     button("edit-remove", "Remove", () => host.edit([{ kind: "remove_node", node }])),
   ];

@@ -36,10 +36,12 @@ function markNodes() {
     group.classList.toggle("cut-off", live.marked.includes(host.run.labels[group.dataset.node]));
 }
 
-/** The first round after which some node's state differs, or null if there is none. */
+/** The first round after which some state differs, or in which other nodes are up, or else null. */
 function firstDifference(before, after) {
-  const moment = before.findIndex((sum, i) => i < after.length && sum !== after[i]);
-  return moment < 0 ? null : Math.max(0, moment - 1);
+  const differs = (part, i) => i < after.length && before[i][part] !== after[i][part];
+  const moment = before.findIndex((_, i) => differs("states", i) || differs("down", i));
+  if (moment < 0) return null;
+  return differs("down", moment) ? moment : Math.max(0, moment - 1);
 }
 
 /** The viewer's round and choice, by label, since an edit may renumber the nodes and links. */
