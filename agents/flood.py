@@ -165,7 +165,7 @@ class Flood(Protocol):
     def explain_send(self, k: int) -> list[str]:
         number = max(self._queue)[1]
         whose = "its own" if number == self.number else f"that of number {number}"
-        return [f"Of its {len(self.levels)} entries, {whose} has waited longest"]
+        return [f"Of the entries in its table, {whose} has waited longest"]
 
     def explain_receive(self, k: int, inbox: Inbox) -> list[str]:
         lines = []

@@ -6,3 +6,8 @@ def counted(number: int, noun: str) -> str:
     if number == 1:
         return f"1 {noun}"
     return f"{number:,} {noun}s"
+
+
+def bits_text(bits: str) -> str:
+    """A frame's bits, or only their number if there are too many to read."""
+    return bits if len(bits) <= 24 else f"({len(bits)} bits)"

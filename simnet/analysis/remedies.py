@@ -23,6 +23,8 @@ from simnet.scenario.resolved import Setup
 _LONGER = 10
 #: The budget to suggest for narrow frames, if the user has given none.
 _FEW_BITS = 4
+#: Measured: flooding can take the fewest bits on networks of up to about this many nodes.
+_FEW_NODES = 100
 #: A way that gets fewer of its frames through than this is too slow to suggest.
 _LEAST_SHARE = 0.2
 
@@ -51,7 +53,10 @@ def cures_for_loss(setup: Setup) -> str:
         return f"A rejected frame is lost. {cures_for_flips(setup)}"
     if not only_balances and setup.size is None:
         survivor = f"{recommended(has_code=True)} (few bits) or {survivor}"
-    return f"--reliable gives its lossless result, later; {survivor} survives lost frames."
+    text = f"--reliable gives its lossless result, later; {survivor} survives lost frames."
+    if not only_balances and setup.network.node_count <= _FEW_NODES:
+        text += f" So does {recommended(under='down')}, which on so few nodes may be cheapest."
+    return text
 
 
 def cures_for_flips(setup: Setup) -> str:

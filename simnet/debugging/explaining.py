@@ -199,7 +199,7 @@ class Explanation:
 
     def __str__(self) -> str:
         parts = ("\n  ".join([title, *lines]) for title, lines in self.sections().items())
-        return "\n".join([f"NodeStack {self.node}, round {self.round}", *parts])
+        return "\n".join([f"Node {self.node}, round {self.round}", *parts])
 
 
 def explain(

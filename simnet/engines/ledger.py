@@ -12,6 +12,11 @@ from simnet.scenario.model import has_downtime
 from simnet.scenario.resolved import Setup
 
 
+def _cause(frame: Transit) -> str | None:
+    """Why the protocol did not get this frame, if it did not."""
+    return "rejected" if frame.fate == "corrupted" else frame.cause
+
+
 class Ledger:
     """Collects what each node's protocol did in each iteration, from the host that runs it.
 
@@ -43,7 +48,7 @@ class Ledger:
         nodes, frames = self._waiting.pop(number), []
         causes = dict.fromkeys(self._setup.network.links)
         if not self._setup.stack.spreads:  # then the round's own frames say which links exist
-            causes = {(frame.source, frame.target): frame.cause for frame in step.frames}
+            causes = {(frame.source, frame.target): _cause(frame) for frame in step.frames}
         for (source, target), cause in causes.items():
             sent, heard = frame_to(target, nodes[source][1]), nodes[target][2].get(source)
             if sent is None:
@@ -52,7 +57,7 @@ class Ledger:
             if heard is None:
                 fate = "lost", cause or "loss"
             elif heard != sent:
-                fate = "corrupted", cause or "flip"
+                fate = "corrupted", "flip"
             frames.append(Transit(number, now, source, target, sent, heard, *fate))
         before, after = self._before, {label: nodes[label][0] for label in self._stacks}
         self._number, self._before = number + 1, after

@@ -10,6 +10,7 @@ from agents.invariants import Round
 from agents.node import ProtocolError, blame
 from agents.protocol import Inbox, Protocol
 from channels.medium import Transit
+from channels.wording import bits_text
 from simnet.engines.ledger import Ledger
 from simnet.engines.simpy_engine import SimpyEngine
 from simnet.errors import counted, some
@@ -120,7 +121,7 @@ class WatchedEngine(SimpyEngine):
         self._barrier.run_round()
         self._end_round(self.env.now)
         if self.roster and (labels := self.roster.restarted):
-            self._events.insert(0, f"Node {some(labels)} restarted for round {k + 1}")
+            self._events.insert(0, f"{_nodes(labels)} restarted for round {k + 1}")
         self.states = self._states()
         constants = self.setup.parameters, self.setup.range
         step = Round(k, before, self.states, self.frames, *constants, (waiting, self._in_flight()))
@@ -138,7 +139,10 @@ class WatchedEngine(SimpyEngine):
             return
         for status in ("down", "asleep"):
             labels = [label for label in self.nodes if self.roster.status(label) == status]
-            if labels and (event := f"Node {some(labels)} was {status}") not in self._events:
+            if (
+                labels
+                and (event := f"{_nodes(labels)} did not run, being {status}") not in self._events
+            ):
                 self._events.append(event)
 
     def advance(self, rounds: int) -> None:
@@ -197,6 +201,10 @@ class WatchedEngine(SimpyEngine):
         return replace(violation, detail=f"{when}{violation.detail}. {cause}")
 
 
+def _nodes(labels: list[str]) -> str:
+    return f"Node {labels[0]}" if len(labels) == 1 else f"Nodes {some(labels)}"
+
+
 def _with_events(violation: Violation, step: Round, events: list[str]) -> Violation:
     """Where nodes sat out or started afresh, say so, and list the frames that came to harm."""
     sentences = [violation.detail, *events]
@@ -243,7 +251,7 @@ def _with_culprit(violation: Violation, step: Round, setup: Setup) -> Violation:
         alone = after(frame.target, inboxes[frame.target] | {frame.source: frame.received})
         if invariant(replace(step, after=intact | {frame.target: alone})):
             harm = "collided" if frame.fate == "collided" else f"was {frame.fate} ({frame.cause})"
-            fate = f"its frame {frame.sent.bits.to01()} {harm}"
+            fate = f"its frame {bits_text(frame.sent.bits.to01())} {harm}"
             detail = f"{fate}, and {violation.detail}"
             return replace(violation, detail=detail, link=(frame.source, frame.target))
     return replace(violation, detail=f"{violation.detail}, through {len(faulty)} faults together")

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from simnet.errors import InputError, counted
 from simnet.inputs.names import name_key, names_node
@@ -20,7 +21,8 @@ _BRITE_LINK = re.compile(r"\s*+(?:\S++[ \t]++){8}E_(?:RT|AS)")
 _BRITE_COLUMNS = "id source target length delay bandwidth AS1 AS2 kind direction"
 
 
-class Sections(NamedTuple):
+@dataclass(frozen=True)
+class Sections:
     """The nodes' labels, and the file's text with only its links, on the lines that they had."""
 
     nodes: list[str]
@@ -41,7 +43,7 @@ def sections_of(text: str, path: Path, separator: str | None) -> Sections | None
     if (first := _LINKS.search(text, 0, 20_000)) and (second := _NODES.search(text, first.end())):
         links, nodes = text[: second.start()], text[second.end() :]
         if sections := _headed_sections(links, path, separator, nodes, first):
-            return sections._replace(has_nodes_first=False)
+            return replace(sections, has_nodes_first=False)
     if counts := _COUNTS.match(text):
         return _counted_sections(text, path, separator, int(counts[1]), int(counts[2]))
     return None

@@ -9,6 +9,7 @@ import structlog
 from structlog.typing import Processor
 
 from channels.medium import Transit
+from channels.wording import bits_text as bits_text
 from simnet.errors import number_text, printable
 from simnet.observers.state_json import state_json
 
@@ -43,15 +44,13 @@ def _line(entry: Entry) -> str:
     )
 
 
-def bits_text(bits: str) -> str:
-    return bits if len(bits) <= 24 else f"({len(bits)} bits)"
-
-
 def fields_text(fields: Mapping[str, Any]) -> str:
     return " ".join(f"{name}={number_text(value)}" for name, value in fields.items())
 
 
 def fate_text(entry: Entry) -> str:
+    if entry["fate"] == "down":
+        return "its receiver was down"
     text = str(entry["fate"])
     if "received" in entry:
         text += f" to {bits_text(entry['received'])}"

@@ -145,7 +145,7 @@ def features_in(scenario: Scenario, protocol: type[Protocol]) -> list[tuple[Feat
     used = {key for key in keys_in_use(scenario) if not _is_empty_table(getattr(scenario, key))}
     unknown = [
         Feature(key, "", "", "simnet/scenario/features.py has no row for it")
-        for key in sorted(used - _KNOWN_KEYS)
+        for key in sorted(used & (KEYS.keys() - _KNOWN_KEYS))
     ]
     found = []
     for row in (*FEATURES, *unknown):

@@ -11,6 +11,7 @@ from simnet.network.network import Floats
 from simnet.scenario.changing_links import presence_shares
 from simnet.scenario.model import delays_in, has_downtime
 from simnet.scenario.resolved import Setup, drawn
+from simnet.scenario.roles import Role
 from simnet.scenario.uptimes import wake_chances_by_label
 
 #: An expiry is long enough if a run of losses outlasts it with a chance below this.
@@ -42,7 +43,7 @@ def with_suitable_parameters(setup: Setup) -> Setup:
         given = replace(given, expiry=max(2, math.ceil(2 * crossing + losses)))
     filled = replace(setup, parameters=given)
     roles = {
-        label: role._replace(parameters=_filled_in(role.parameters, given))
+        label: Role(role.key, role.name, role.protocol, _filled_in(role.parameters, given))
         for label, role in setup.roles.items()
     }
     return replace(filled, roles=roles)

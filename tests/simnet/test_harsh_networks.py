@@ -66,7 +66,8 @@ def test_a_node_that_is_down_is_not_run_and_comes_back_with_nothing():
     }
     assert (result.summary["down"], result.summary["lost"]) == (Counter(sent.values())["down"], 0)
     assert simnet.verify("r", protocol=Diary)
-    assert "It is down" in str(simnet.explain("r", 1, 2, protocol=Diary))
+    shown = str(simnet.explain("r", 1, 2, protocol=Diary))
+    assert (shown.splitlines()[0], "It is down" in shown) == ("Node 1, round 2", True)
     assert "starts afresh" in str(simnet.explain("r", 1, 3, protocol=Diary))
     simnet.view("r").save("from-log.html")
     simnet.view("r", protocol=Diary).save("replayed.html")
