@@ -70,6 +70,8 @@ class Link(NamedTuple):
 
 Tap = Callable[[list[Transit]], None]
 Ends = tuple[str, str]
+#: What arrives of a frame, the name of its fate, and the cause of that.
+Fate = tuple[Frame | None, str, str | None]
 #: Takes a round and its frames by link, and gives the links whose frames the others drown out.
 Interference = Callable[[int, dict[Ends, Frame]], Iterable[Ends]]
 
@@ -113,8 +115,6 @@ class Medium:
         self._common_timing = links[0].timing if steady and is_plain else None
         self._durations = {0: 0.0}
         self._delays = {(c.source, c.target): (c, delays[c]) for c, _, _ in links if c in delays}
-        #: In this round, by a receiver and the round in which a frame is due there.
-        self._hearing_rounds: dict[tuple[str, int], int | None] = {}
         #: Delayed frames that are on their way, by the round in which they are due.
         self.waiting: dict[int, list[Transit]] = {}
         #: The frames of earlier rounds that arrive in this one.
@@ -143,7 +143,8 @@ class Medium:
     def _carry_each(self, now: float, k: int) -> float:
         """The slow way, link by link. This is where a frame is lost, damaged or late."""
         rows, duration, deadline = [], self._period, self._deadline
-        blocked = self._blocked(k) if self._uptimes or self._interference else None
+        later = self._not_heard_at_once(k) if self._uptimes or self._delays else {}
+        blocked = self._blocked(k, later) if self._uptimes or self._interference else None
         for channel, timing, faults in self._links:
             sent = received = channel.frame
             if sent is None:
@@ -171,46 +172,50 @@ class Medium:
             return duration
         transits = list(map(_as_transit, rows))
         if self._delays:
-            transits = list(map(self._held_back, transits))
+            for index, (_, _, source, target, _, received, _, _) in enumerate(rows):
+                if received is not None and (arrives := later.get((source, target))):
+                    transits[index] = self._held_back(transits[index], arrives)
             self._release(k)
         for tap in self.taps:
             tap(transits)
         return duration
 
-    def _blocked(self, k: int) -> dict[Ends, tuple[None, str, str]]:
-        """The frames that cannot arrive, whatever their own links do, with fate and cause."""
-        frames = {(c.source, c.target): c.frame for c, _, _ in self._links if c.frame is not None}
-        blocked: dict[Ends, tuple[None, str, str]] = {}
+    def _not_heard_at_once(self, k: int) -> dict[Ends, int | None]:
+        """By link, the later round in which its frame is heard, or None if its receiver is down."""
+        found: dict[Ends, int | None] = {}
+        hearing_rounds: dict[tuple[str, int], int | None] = {}
+        for channel, _, _ in self._links:
+            if channel.frame is None:
+                continue
+            ends, due = (channel.source, channel.target), k
+            if ends in self._delays:
+                due += self._delays[ends][1].rounds(k)
+            heard: int | None = due
+            if self._uptimes:
+                if (key := (channel.target, due)) not in hearing_rounds:
+                    hearing_rounds[key] = self._uptimes[channel.target].hearing_round(due, k)
+                heard = hearing_rounds[key]
+            if heard != k:
+                found[ends] = heard
+        return found
+
+    def _blocked(self, k: int, later: Mapping[Ends, int | None]) -> dict[Ends, Fate]:
+        """The frames that cannot arrive, whatever their own links do."""
+        blocked: dict[Ends, Fate] = {}
         if self._interference:
+            channels = (link.channel for link in self._links)
+            frames = {(c.source, c.target): c.frame for c in channels if c.frame is not None}
             blocked = dict.fromkeys(self._interference(k, frames), (None, "collided", "medium"))
-        if self._uptimes:
-            self._hearing_rounds.clear()
-            for ends in frames:
-                if self._hearing_round(ends, k) is None:
-                    blocked[ends] = None, "down", "receiver"
+        for ends, heard in later.items():
+            if heard is None:
+                blocked[ends] = None, "down", "receiver"
         return blocked
 
-    def _hearing_round(self, ends: Ends, k: int) -> int | None:
-        """When a link's frame of round k is heard, or None if its receiver is down by then."""
-        due = k
-        if ends in self._delays:
-            due += self._delays[ends][1].rounds(k)
-        if not self._uptimes:
-            return due
-        if (key := (ends[1], due)) not in self._hearing_rounds:
-            self._hearing_rounds[key] = self._uptimes[ends[1]].hearing_round(due, k)
-        return self._hearing_rounds[key]
-
-    def _held_back(self, transit: Transit) -> Transit:
-        k, _, source, target, _, received, _, _ = transit
-        if received is None or (source, target) not in self._delays:
-            return transit
-        rounds = (self._hearing_round((source, target), k) or k) - k
-        if not rounds:
-            return transit
-        self._delays[source, target][0].frame, held = None, DelayedTransit(*transit)
-        held.delay = rounds
-        self.waiting.setdefault(held.arrives, []).append(held)
+    def _held_back(self, transit: Transit, arrives: int) -> Transit:
+        self._delays[transit.source, transit.target][0].frame = None
+        held = tuple.__new__(DelayedTransit, transit)  # as `_as_transit` does
+        held.delay = arrives - transit.round
+        self.waiting.setdefault(arrives, []).append(held)
         return held
 
     def _release(self, k: int) -> None:
@@ -221,7 +226,7 @@ class Medium:
             channel.arrivals.append(Arrival(transit.source, transit.round, transit.received))
 
 
-def _suffer(sent: Frame, faults: Sequence[Fault], k: int) -> tuple[Frame | None, str, str | None]:
+def _suffer(sent: Frame, faults: Sequence[Fault], k: int) -> Fate:
     """What arrives of a frame after a link's faults, with its fate and the cause of that."""
     frame, cause = sent, None
     for fault in faults:

@@ -74,9 +74,14 @@ class Uptime:
 
     def __init__(self, downs: list[Spans], sleeps: Spans | None) -> None:
         self._downs, self._sleeps = downs, sleeps
+        #: Rounds in which it is known to be up, which spares looking through the spans.
+        self._surely_up = range(0)
 
     def is_up(self, k: int) -> bool:
-        return self._is_up_throughout(k, k, k)
+        if k not in self._surely_up:
+            next_down = min((each.first_from(k, k)[0] for each in self._downs), default=FOREVER)
+            self._surely_up = range(k, next_down)
+        return k in self._surely_up
 
     def is_awake(self, k: int) -> bool:
         return self._sleeps is None or self._sleeps.first_from(k, k)[0] > k
@@ -85,12 +90,6 @@ class Uptime:
         """Whether it is down in round k, and never comes back."""
         spans = (each.first_from(k, k) for each in self._downs)
         return any(first <= k and last == FOREVER for first, last in spans)
-
-    def _is_up_throughout(self, first: int, last: int, now: int) -> bool:
-        for spans in self._downs:  # noqa: SIM110, as this is quicker than `all`
-            if spans.first_from(first, now)[0] <= last:
-                return False
-        return True
 
     def hearing_round(self, due: int, now: int) -> int | None:
         """The round in which it hears a frame that reaches it in round `due`.
@@ -102,4 +101,8 @@ class Uptime:
             first, last = self._sleeps.first_from(due, now)
             if first <= due:
                 woken = min(last + 1, FOREVER)
-        return woken if self._is_up_throughout(due, woken, now) else None
+        if due in self._surely_up and woken in self._surely_up:
+            return woken
+        if any(each.first_from(due, now)[0] <= woken for each in self._downs):
+            return None
+        return woken
