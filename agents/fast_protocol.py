@@ -155,6 +155,11 @@ class FastProtocol(Protocol):
                     link.sent_round = k
                     hear(link, inbox[source])
                 self.tally(link)
+        elif type(self).tally is FastProtocol.tally and not self.hears_newest_only:
+            for source, sent_round, frame in inbox.arrivals:
+                link = links[source]
+                link.sent_round = sent_round
+                hear(link, frame)
         else:
             arrivals: dict[str, list[Arrival]] = {source: [] for source in links}
             for arrival in inbox.arrivals:

@@ -14,7 +14,7 @@ from typing import NoReturn
 
 from channels.errors import BudgetError, ChannelError, DirectionError
 from channels.frame import Frame, Layout
-from channels.inbox import Arrival, Inbox, Labels
+from channels.inbox import Arrival, Inbox, Labels, as_arrival
 from channels.layout_watch import LayoutWatch
 from channels.presence import Presence
 
@@ -146,13 +146,13 @@ class ReceivingEnd:
 class Transmitter:
     """All the sending ends of one node."""
 
-    __slots__ = ("_channels", "_degree", "_ends", "_label", "_layout", "_meter")
+    __slots__ = ("_all", "_channels", "_degree", "_ends", "_label", "_layout", "_meter")
 
     def __init__(self, label: str, ends: Iterable[SendingEnd], meter: Meter) -> None:
         self._label = label
         self._meter = meter
         self._ends = {end._channel.target: end for end in ends}
-        self._channels = tuple(end._channel for end in self._ends.values())
+        self._all = self._channels = [end._channel for end in self._ends.values()]
         self._degree = len(self._channels)
         self._layout: Layout | None = None  # one that the meter's watch need not see again
 
@@ -161,9 +161,10 @@ class Transmitter:
 
         Where links change, call it before each `send`.
         """
-        self._channels = tuple(e._channel for e in self._ends.values() if e._channel.is_up)
+        k = self._meter.round
+        self._channels = [c for c in self._all if c.presence is None or c.presence.is_up(k)]
         self._degree = len(self._channels)
-        return tuple(channel.target for channel in self._channels)
+        return tuple([channel.target for channel in self._channels])
 
     def send(self, outgoing: Frame | Mapping[str, Frame | None] | None) -> None:
         """Broadcast a frame, send a mapping's frames each to its target, or stay silent."""
@@ -233,6 +234,8 @@ class Receiver:
 
     def receive_delayed(self) -> Inbox:
         """As `receive_prompt`, but with the delayed frames that are due in this round too."""
+        if not any(map(_ARRIVALS, self._channels)):
+            return self.receive_prompt()
         inbox = self.peek()
         self.receive()
         for channel in self._channels:
@@ -248,7 +251,7 @@ class Receiver:
         for channel in self._channels:
             arrivals += channel.arrivals
             if channel.frame is not None:
-                arrivals.append(Arrival(channel.source, self._meter.round, channel.frame))
+                arrivals.append(as_arrival((channel.source, self._meter.round, channel.frame)))
         return Inbox.delayed(arrivals)
 
 

@@ -23,7 +23,7 @@ class Arrival(NamedTuple):
 
 
 # Three times as fast as Arrival's own constructor, which is written in Python.
-_as_arrival: Callable[[tuple[Any, ...]], Arrival] = partial(tuple.__new__, Arrival)
+as_arrival: Callable[[tuple[Any, ...]], Arrival] = partial(tuple.__new__, Arrival)
 
 
 class Labels(frozenset[str]):
@@ -69,7 +69,7 @@ class Inbox(dict[str, Frame]):
     def delayed(cls, arrivals: Iterable[Arrival]) -> Self:
         """Make an inbox from `arrivals`, which must list each source's frames oldest first."""
         listed = list(arrivals)
-        inbox = cls((arrival.source, arrival.frame) for arrival in listed)
+        inbox = cls({source: frame for source, _, frame in listed})
         inbox._arrivals, inbox._round = listed, None
         return inbox
 
@@ -81,4 +81,4 @@ class Inbox(dict[str, Frame]):
         """
         if self._round is None:
             return list(self._arrivals)
-        return list(map(_as_arrival, zip(self, repeat(self._round), self.values())))
+        return list(map(as_arrival, zip(self, repeat(self._round), self.values())))

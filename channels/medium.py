@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from channels.channel import Channel, Meter
 from channels.faults import Fault
 from channels.frame import Frame
-from channels.inbox import Arrival
+from channels.inbox import as_arrival
 from channels.timing import Delay, Timing
 from channels.uptime import Uptime
 
@@ -223,7 +223,7 @@ class Medium:
         for transit in self.due:
             assert transit.received is not None
             channel, _ = self._delays[transit.source, transit.target]
-            channel.arrivals.append(Arrival(transit.source, transit.round, transit.received))
+            channel.arrivals.append(as_arrival((transit.source, transit.round, transit.received)))
 
 
 def _suffer(sent: Frame, faults: Sequence[Fault], k: int) -> Fate:

@@ -39,12 +39,17 @@ class _Listener(Protocol):
         self.node = node
         self.decoded: deque[_Decoded] = deque()
         self.has_gap = False
+        #: How many of the coming frames were given up on, and so are no longer wanted.
+        self.skipped = 0
 
     def send(self, k: int) -> None:
         return None
 
     def receive(self, k: int, inbox: Inbox) -> None:
-        self.decoded.append(_Decoded(next(iter(inbox.values()), None), not self.has_gap))
+        if self.skipped:
+            self.skipped -= 1
+        else:
+            self.decoded.append(_Decoded(next(iter(inbox.values()), None), not self.has_gap))
         self.has_gap = False
 
 
@@ -73,6 +78,7 @@ class SentFrames:
         listener = self._listeners[link]
         while not listener.decoded:
             if self._round > k + self._patience:
+                listener.skipped += 1
                 return _Decoded(None, not listener.has_gap)
             if link not in self._receivers or not self._read_round():
                 return _Decoded(None, False)

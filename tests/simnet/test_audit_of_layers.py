@@ -20,7 +20,7 @@ LAYERS = [
 ]
 
 
-def captured(skips=0.0, **settings):
+def captured(skips=0.0, gap=(), **settings):
     """As devices would log it. Their random numbers are not those of the audit's seed."""
     simnet.run("paper", log=True, out="r", overwrite=True, trial=7, **START, **settings)
     draw, rows = random.Random(0), {}
@@ -32,7 +32,7 @@ def captured(skips=0.0, **settings):
         writer = csv.writer(file)
         writer.writerow(["round", "source", "target", "bits"])
         for (k, source, target), bits in rows.items():
-            if target or draw.random() >= skips:
+            if target or (draw.random() >= skips and k not in gap):
                 writer.writerow([k, source, target, f"0b{bits}"])
     return "capture.csv"
 
@@ -81,6 +81,13 @@ def test_gaps_in_what_was_sent_blame_nobody(layers):
     found = simnet.audit(captured(skips=0.1, **given), "paper", **START, **given)
     assert found
     assert found.unjudged
+
+
+def test_a_long_gap_that_the_code_mends_later_blames_nobody():
+    given = {"rounds": 500, "flip": 1e-9, **LAYERS[0]}
+    found = simnet.audit(captured(gap=range(100, 160), **given), "paper", **START, **given)
+    assert found
+    assert "before they can be decoded" in " ".join(found.unjudged)
 
 
 class Single(simnet.Protocol):

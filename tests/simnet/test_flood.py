@@ -68,6 +68,13 @@ def test_a_record_of_it_in_blocks_is_verified_through_restarts():
     assert min(f["round"] for f in logged("r") if f.get("src") == "1" and f["round"] > 30) == 66
 
 
+def test_an_entry_grows_older_while_its_frame_is_delayed():
+    given = {"delay": 7, "down": [{"node": 2, "rounds": [50]}], "parameters": {"expiry": 40}}
+    mse = simnet.run("complete:3", protocol="flood", rounds=150, **given).trajectory.mse
+    # Node 2 last sent its own entry in one of rounds 47 to 49.
+    assert mse[86] > 1e-6 > 1e-18 > mse[89:].max()
+
+
 def test_a_damaged_entry_is_found_by_its_invariant_and_then_expires():
     damage = [{"source": 0, "target": 1, "round": 0, "bit": bit} for bit in (0, 1)]
     result = simnet.run("ring:3", protocol="flood", corrupt=damage, rounds=60, out="r")

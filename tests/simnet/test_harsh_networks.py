@@ -83,10 +83,11 @@ def test_a_restart_gets_its_own_value_and_data_again():
             super().start()
             self.estimate = self.node.value + self.node.data
 
-    given = {"values": np.eye(2), "data": np.ones((2, 2)), "down": [down(0, 1, 1)], "rounds": 2}
+    given = {"values": np.eye(2), "data": np.ones((2, 2)), "rounds": 4}
+    given["down"] = [down(0, 1, 1), down(0, 3, 3)]
     result = simnet.run("ring:2", protocol=Spoiler, **given)
     assert result.estimates["0"].tolist() == [2, 1]
-    assert result.mse == pytest.approx((1.5**2 + 0.5**2 + 2.5**2 + 3.5**2) / 2)
+    assert result.mse == pytest.approx((1.5**2 + 0.5**2 + 4.5**2 + 5.5**2) / 2)
 
 
 def test_crashes_follow_their_chances_and_differ_by_trial():

@@ -8,6 +8,8 @@ import pytest
 import simnet
 from tests.support import write
 
+SHORT, LONG = simnet.Layout(t=1, a=2), simnet.Layout(t=1, b=5)
+
 
 def sending(frames):
     class Sender(simnet.Protocol):
@@ -29,6 +31,7 @@ def sending(frames):
         ([simnet.Layout(a=2)(a=1), simnet.Layout(b=2)(b=1)], False),
         ([simnet.Layout(t=1, a=2)(t=0, a=1), simnet.Layout(t=1, b=5)(t=0, b=1)], False),
         ([simnet.Layout(t=1, a=2)(t=0, a=1), simnet.Layout(t=1, b=5)(t=1, b=1)], True),
+        ([SHORT(t=0, a=1), LONG(t=1, b=1), LONG(t=0, b=1)], False),
         ([simnet.Layout(a=2)(a=1), simnet.Layout(a=2)(a=2), None], True),
     ],
 )

@@ -296,12 +296,13 @@ def test_the_c_node_gives_the_lossless_result_inside_reliable(c_node):
 
 
 def test_a_role_that_may_be_silent_does_not_upset_the_others_under_reliable():
-    class Same(simnet.Consensus):
+    class Shy(simnet.Consensus):
         def send(self, k):
-            return super().send(k)
+            frame = super().send(k)
+            return None if k % 5 == 0 else frame
 
-    given = {"reliable": True, "loss": 0.2, "iterations": 50, "roles": {2: Same}}
-    assert simnet.run("paper", **given).estimates == simnet.run("paper", rounds=50).estimates
+    coded = simnet.run("paper", roles={2: Shy}, reliable=True, loss=0.2, iterations=50)
+    assert coded.estimates == simnet.run("paper", roles={2: Shy}, rounds=50).estimates
 
 
 def test_a_program_may_not_be_silent_where_no_bit_can_say_so():
