@@ -7,6 +7,8 @@ that a later one has overtaken is ignored.
 
 It even survives a restart. That sets a node's totals back to 0, so the differences undo all that
 it ever gave and took. But while a node is down the others' mass drains away to it.
+So it does while a node sleeps, and a long sleep leaves the others' shares too small to change their
+totals in 64 bits.
 """
 
 from typing import Any
@@ -33,7 +35,7 @@ def mass_is_held_or_owed(step: Round) -> str | None:
     return None
 
 
-@Traits(tolerates=("loss", "delay", "wake", "restart"))
+@Traits(tolerates=("loss", "delay", "brief sleep", "restart"))
 class RunningSum(PushSum):
     """Finds the average with real numbers, even if frames are lost or late.
 

@@ -34,7 +34,8 @@ class Traits:
     # These were proved or measured for one exact rule, so a subclass does not inherit them.
 
     #: What it is right under: any of "loss", "schedule", "link_up", "delay", "fixed delay",
-    #: "wake" and "down"; or "restart", if every node that goes down comes back and stays.
+    #: "wake" and "down". Weaker kinds of the last two are "brief sleep", and "restart" if every
+    #: node that goes down comes back and stays.
     tolerates: tuple[str, ...] = ()
     #: If every node must have as many in-links as out-links, the protocol to use on other graphs.
     if_degrees_differ: str | None = None

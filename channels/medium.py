@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -114,11 +114,16 @@ class Medium:
         is_plain = not (uptimes or interference or period or acknowledges)
         self._common_timing = links[0].timing if steady and is_plain else None
         self._durations = {0: 0.0}
-        self._delays = {(c.source, c.target): (c, delays[c]) for c, _, _ in links if c in delays}
+        self._holds_back = bool(delays)
+        self._delays = {channel: delay for channel, delay in delays.items() if delay.most}
         #: Delayed frames that are on their way, by the round in which they are due.
         self.waiting: dict[int, list[Transit]] = {}
         #: The frames of earlier rounds that arrive in this one.
         self.due: list[Transit] = []
+
+    @cached_property
+    def _channels(self) -> dict[Ends, Channel]:
+        return {(channel.source, channel.target): channel for channel, _, _ in self._links}
 
     def carry(self, now: float) -> float:
         """Settle the fate of every frame in flight; return the seconds until the last is known."""
@@ -142,8 +147,8 @@ class Medium:
 
     def _carry_each(self, now: float, k: int) -> float:
         """The slow way, link by link. This is where a frame is lost, damaged or late."""
-        rows, duration, deadline = [], self._period, self._deadline
-        later = self._not_heard_at_once(k) if self._uptimes or self._delays else {}
+        transits, duration, deadline = [], self._period, self._deadline
+        later = self._not_heard_at_once(k) if self._uptimes or self._holds_back else {}
         blocked = self._blocked(k, later) if self._uptimes or self._interference else None
         for channel, timing, faults in self._links:
             sent = received = channel.frame
@@ -151,8 +156,8 @@ class Medium:
                 continue
             seconds = timing.seconds(sent.bit_count, k)
             fate, cause, arrival = "delivered", None, now + seconds
-            if blocked and (channel.source, channel.target) in blocked:
-                received, fate, cause = blocked[channel.source, channel.target]
+            if blocked and channel in blocked:
+                received, fate, cause = blocked[channel]
             elif faults:
                 received, fate, cause = _suffer(sent, faults, k)
             if deadline is not None and seconds > deadline:
@@ -164,66 +169,63 @@ class Medium:
                 self.mishaps[fate] += 1
             if seconds > duration:
                 duration = seconds
-            rows.append((k, arrival, channel.source, channel.target, sent, received, fate, cause))
+            row = k, arrival, channel.source, channel.target, sent, received, fate, cause
+            if later and received is not None and (arrives := later.get(channel)):
+                channel.frame = None
+                transits.append(self._held_back(row, arrives))
+            elif self.taps:
+                transits.append(_as_transit(row))
         if self._acknowledges:
             for channel, _, _ in self._links:
                 channel.has_delivered = channel.frame is not None
-        if not (self.taps or self._delays):
-            return duration
-        transits = list(map(_as_transit, rows))
-        if self._delays:
-            for index, (_, _, source, target, _, received, _, _) in enumerate(rows):
-                if received is not None and (arrives := later.get((source, target))):
-                    transits[index] = self._held_back(transits[index], arrives)
+        if self._holds_back:
             self._release(k)
         for tap in self.taps:
             tap(transits)
         return duration
 
-    def _not_heard_at_once(self, k: int) -> dict[Ends, int | None]:
+    def _not_heard_at_once(self, k: int) -> dict[Channel, int | None]:
         """By link, the later round in which its frame is heard, or None if its receiver is down."""
-        found: dict[Ends, int | None] = {}
-        hearing_rounds: dict[tuple[str, int], int | None] = {}
+        found: dict[Channel, int | None] = {}
+        uptimes = self._uptimes
+        undelayed = {label: uptime.hearing_round(k, k) for label, uptime in uptimes.items()}
         for channel, _, _ in self._links:
             if channel.frame is None:
                 continue
-            ends, due = (channel.source, channel.target), k
-            if ends in self._delays:
-                due += self._delays[ends][1].rounds(k)
-            heard: int | None = due
-            if self._uptimes:
-                if (key := (channel.target, due)) not in hearing_rounds:
-                    hearing_rounds[key] = self._uptimes[channel.target].hearing_round(due, k)
-                heard = hearing_rounds[key]
+            if channel not in self._delays:
+                heard = undelayed.get(channel.target, k)
+            elif uptimes:
+                due = k + self._delays[channel].rounds(k)
+                heard = uptimes[channel.target].hearing_round(due, k)
+            else:
+                heard = k + self._delays[channel].rounds(k)
             if heard != k:
-                found[ends] = heard
+                found[channel] = heard
         return found
 
-    def _blocked(self, k: int, later: Mapping[Ends, int | None]) -> dict[Ends, Fate]:
+    def _blocked(self, k: int, later: Mapping[Channel, int | None]) -> dict[Channel, Fate]:
         """The frames that cannot arrive, whatever their own links do."""
-        blocked: dict[Ends, Fate] = {}
+        blocked: dict[Channel, Fate] = {}
         if self._interference:
-            channels = (link.channel for link in self._links)
-            frames = {(c.source, c.target): c.frame for c in channels if c.frame is not None}
-            blocked = dict.fromkeys(self._interference(k, frames), (None, "collided", "medium"))
-        for ends, heard in later.items():
+            channels = self._channels
+            frames = {ends: c.frame for ends, c in channels.items() if c.frame is not None}
+            for ends in self._interference(k, frames):
+                blocked[channels[ends]] = None, "collided", "medium"
+        for channel, heard in later.items():
             if heard is None:
-                blocked[ends] = None, "down", "receiver"
+                blocked[channel] = None, "down", "receiver"
         return blocked
 
-    def _held_back(self, transit: Transit, arrives: int) -> Transit:
-        self._delays[transit.source, transit.target][0].frame = None
-        held = tuple.__new__(DelayedTransit, transit)  # as `_as_transit` does
-        held.delay = arrives - transit.round
+    def _held_back(self, row: tuple[Any, ...], arrives: int) -> Transit:
+        held = tuple.__new__(DelayedTransit, row)  # as `_as_transit` does
+        held.delay = arrives - held.round
         self.waiting.setdefault(arrives, []).append(held)
         return held
 
     def _release(self, k: int) -> None:
         self.due = self.waiting.pop(k, [])
-        for transit in self.due:
-            assert transit.received is not None
-            channel, _ = self._delays[transit.source, transit.target]
-            channel.arrivals.append(as_arrival((transit.source, transit.round, transit.received)))
+        for sent_in, _, source, target, _, received, _, _ in self.due:
+            self._channels[source, target].arrivals.append(as_arrival((source, sent_in, received)))
 
 
 def _suffer(sent: Frame, faults: Sequence[Fault], k: int) -> Fate:

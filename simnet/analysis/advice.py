@@ -10,13 +10,19 @@ from simnet.analysis.balanced_weights import (
     least_rounds,
 )
 from simnet.analysis.code_limits import code_limits
-from simnet.analysis.remedies import cures_for_flips, cures_for_loss, other_protocol, usual_share
+from simnet.analysis.remedies import (
+    cures_for_flips,
+    cures_for_loss,
+    other_protocol,
+    sleeps_briefly,
+    usual_share,
+)
 from simnet.analysis.shared_draws import advice_on_draws
 from simnet.errors import some
 from simnet.network.network import Floats
 from simnet.network.repairs import largest_component
 from simnet.observers.outcome import Outcome
-from simnet.scenario.flooding import advice_on_flooding
+from simnet.scenario.flooding import advice_on_flooding, verdict_on_flooding
 from simnet.scenario.link_settings import faults_in, flips_in, scripted_spans
 from simnet.scenario.model import Scenario, changes_in, delays_in, has_downtime, keys_in_use
 from simnet.scenario.protocols import BUILT_IN, parameter_names, recommended
@@ -201,17 +207,24 @@ def _on_downtime(setup: Setup) -> list[str]:
         if scenario.recover or scenario.announce_down:
             return ["No node ever goes down; set --down or --crash."]
         return []
-    if "restart" in traits.tolerates and _all_come_back(setup):
-        return []
+    advice = []
+    if scenario.tolerance:
+        advice.append(
+            "A run stops as soon as it meets the tolerance, which may be before a node goes down. "
+            "Its figures then say nothing of what that does."
+        )
     if "down" in traits.tolerates or not declarer_of(setup.protocol):
-        return _on_survivors(setup)
-    text = (
-        f"{setup.protocol_name} is not made for nodes that go down and lose what they held; "
-        "expect a wrong result."
-    )
-    if traits.only_balances:
-        return [text]
-    return [f"{text} {recommended(under='down')} finds the average of the nodes that are up."]
+        if not scenario.crash:  # or else it is for each trial to say
+            advice += _on_survivors(setup, scenario.rounds)
+    elif not ("restart" in traits.tolerates and _all_come_back(setup)):
+        text = (
+            f"{setup.protocol_name} is not made for nodes that go down and lose what they held; "
+            "expect a wrong result."
+        )
+        if not traits.only_balances:
+            text += f" {recommended(under='down')} finds the average of the nodes that are up."
+        advice.append(text)
+    return advice
 
 
 def _all_come_back(setup: Setup) -> bool:
@@ -221,11 +234,11 @@ def _all_come_back(setup: Setup) -> bool:
     return bool(next(nodes_up(scenario, setup.network, [scenario.rounds])).all())
 
 
-def _on_survivors(setup: Setup) -> list[str]:
+def _on_survivors(setup: Setup, rounds: int) -> list[str]:
     """A warning if the nodes that are up at the end cannot all hear of each other."""
     network = setup.network
-    up = next(nodes_up(setup.scenario, network, [setup.scenario.rounds]))
-    if setup.scenario.crash or setup.is_in_pieces:
+    up = next(nodes_up(setup.scenario, network, [rounds]))
+    if setup.is_in_pieces:
         return []
     parts = largest_component(network.with_links(up[network.sources] & up[network.targets]))[0]
     if parts - np.count_nonzero(~up) <= 1:
@@ -238,9 +251,8 @@ def _on_survivors(setup: Setup) -> list[str]:
 
 
 def _on_collisions(setup: Setup) -> list[str]:
-    always_send = setup.protocol_name in BUILT_IN and not (
-        changes_in(setup.scenario) or setup.roles
-    )
+    take_turns = set(changes_in(setup.scenario)) - {"delay", "announce_down"}
+    always_send = setup.protocol_name in BUILT_IN and not (take_turns or setup.roles)
     if setup.medium == "collisions" and always_send and setup.network.in_degrees.max() > 1:
         return [
             "Every node sends in every round, so a node with two in-links never hears a frame. "
@@ -255,6 +267,8 @@ def _on_changing_links(setup: Setup) -> list[str]:
     for_delay = recommended(only_balances=traits.only_balances, under="delay")
     delay_varies = any(least < most for least, most in delays_in(scenario))
     kinds = dict.fromkeys(("edge_up", "activation", "announce_down"), "link_up")
+    if "brief sleep" in traits.tolerates and sleeps_briefly(scenario):
+        kinds["wake"] = "brief sleep"
     unmet = [key for key in changes_in(scenario) if kinds.get(key, key) not in traits.tolerates]
     if unmet == ["delay"] and "fixed delay" in traits.tolerates:
         # Under a fixed delay, a link's frames still arrive one at a time and in order.
@@ -269,6 +283,8 @@ def _on_changing_links(setup: Setup) -> list[str]:
     if unmet and declarer_of(setup.protocol):
         if unmet == ["delay"]:
             remedy = f"{for_delay} withstands delay"
+        elif (faults_in(scenario) or has_downtime(scenario)) and not traits.only_balances:
+            remedy = f"{other_protocol(setup)} takes that together with loss"
         else:
             remedy = (
                 f"{recommended(under='schedule')} is exact under schedule, link_up, delay and wake"
@@ -345,6 +361,15 @@ def notes_on_time(setup: Setup, outcome: Outcome) -> list[str]:
 
 
 def verdict_on(setup: Setup, outcome: Outcome) -> list[str]:
+    """Warnings about how the run turned out."""
+    path, found = outcome.trajectory, []
+    if setup.scenario.crash:
+        found += _on_survivors(setup, outcome.rounds)
+    found += verdict_on_flooding(setup, path.round, path.mse)
+    return [f"Warning: {text}" for text in found] + _on_growing_error(setup, outcome)
+
+
+def _on_growing_error(setup: Setup, outcome: Outcome) -> list[str]:
     """A warning if the run ended with a larger error than it began with."""
     if name := setup.scenario.criterion:
         first, last = outcome.trajectory.metrics[name][[0, -1]]

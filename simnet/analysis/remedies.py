@@ -15,7 +15,7 @@ from simnet.errors import InputError
 from simnet.scenario.features import refuse_bad_pairs
 from simnet.scenario.flooding import with_suitable_parameters
 from simnet.scenario.link_settings import faults_in, flips_in
-from simnet.scenario.model import changes_in, given_budget, has_downtime
+from simnet.scenario.model import Scenario, changes_in, given_budget, has_downtime
 from simnet.scenario.protocols import BUILT_IN, recommended
 from simnet.scenario.resolved import Setup
 
@@ -29,15 +29,18 @@ _FEW_NODES = 100
 _LEAST_SHARE = 0.2
 
 
+def sleeps_briefly(scenario: Scenario) -> bool:
+    """Whether no node is likely ever to sleep for more than a few dozen rounds."""
+    return min((scenario.wake or {}).values(), default=1) >= 0.3
+
+
 def other_protocol(setup: Setup) -> str:
     """The option for a protocol that finds the average on any graph, over this setup's links."""
     scenario = setup.scenario
-    if has_downtime(scenario):
-        return recommended(under="down")
-    if changes_in(scenario):
-        return recommended(under="loss" if faults_in(scenario) else "schedule")
-    if scenario.block:
-        return recommended(under="loss")
+    if has_downtime(scenario) or scenario.block:
+        return recommended(under=_needed_trait(setup))
+    if changes_in(scenario) or scenario.medium:
+        return recommended(under=_needed_trait(setup) if faults_in(scenario) else "schedule")
     return recommended(has_code=bool(faults_in(scenario)) and not scenario.reliable)
 
 
@@ -47,7 +50,7 @@ def cures_for_loss(setup: Setup) -> str:
     survivor = _survivor_of(setup)
     if setup.scenario.block:
         return f"A block can still be lost. {survivor} survives that."
-    if not _takes(setup, reliable=True):
+    if setup.medium or not _takes(setup, reliable=True):  # the code cannot be sized for a medium
         return f"{survivor} survives lost frames."
     if flips_in(setup.scenario):
         return f"A rejected frame is lost. {cures_for_flips(setup)}"
@@ -142,7 +145,9 @@ def _survivor(setup: Setup) -> tuple[Setup, str]:
 def _needed_trait(setup: Setup) -> str:
     """What picks out a protocol that survives loss in this scenario."""
     scenario, only_balances = setup.scenario, traits_of(setup.protocol).only_balances
-    links_change = set(changes_in(scenario)) - {"delay", "wake"}
+    links_change = set(changes_in(scenario)) - {"delay"}
+    if sleeps_briefly(scenario):
+        links_change.discard("wake")
     if not only_balances and (has_downtime(scenario) or links_change):
         return "down"  # only flooding takes loss together with either
     return "loss"

@@ -93,4 +93,5 @@ def _draw_estimates(axes: Axes, run: FinishedRun) -> None:
     if run.has_vectors:
         name += "\n(first coordinate)"
     axes.set_ylabel(name)
-    axes.legend(fontsize="small", ncols=2, frameon=False, loc="upper right")
+    place: Any = "best" if has_downtime(run.scenario) else "upper right"
+    axes.legend(fontsize="small", ncols=2, frameon=False, loc=place)

@@ -30,7 +30,8 @@ def faults_in(scenario: Scenario) -> list[str]:
     keys = [key for key in KEYS if key in faulty]
     if scenario.deadline is not None:
         keys.append("deadline")
-    if scenario.medium is not None:
+    # Under `activation` no node is sent two frames at once.
+    if scenario.medium and not (scenario.medium == "collisions" and scenario.activation):
         keys.append("medium")
     return keys
 

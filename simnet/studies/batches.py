@@ -14,6 +14,7 @@ from simnet.engines.simpy_engine import SimpyEngine
 from simnet.engines.watched_engine import WatchedEngine
 from simnet.errors import InputError
 from simnet.observers.trajectory import Rounds
+from simnet.scenario.flooding import verdict_on_flooding
 from simnet.scenario.resolved import Setup
 from simnet.studies.cohorts import run_cohorts
 from simnet.studies.measurements import Measurements, curve_rounds
@@ -96,10 +97,11 @@ def _follow(
     last = int(rounds[-1])
     drive(engine, last, heed, None)
     outcome, notes = engine.outcome(), engine.notes()
+    path = outcome.trajectory
+    notes += [f"Warning: {t}" for t in verdict_on_flooding(engine.setup, path.round, path.mse)]
     if engine.setup.metrics:  # a study shows the time only through a metric
         notes += notes_on_time(engine.setup, outcome)
     measured.notes += [note for note in notes if note not in measured.notes]
-    path = outcome.trajectory
     points = np.searchsorted(path.round, np.minimum(rounds, engine.round))
     measured.curves[row] = [column[points] for column in list(path.columns().values())[1:]]
     measured.count("rounds_run")[row] = engine.round

@@ -103,6 +103,33 @@ def test_with_its_default_expiry_the_tables_stay_whole(settings):
     assert not [note for note in result.notes if "Warning" in note]
 
 
+WHEEL = [(i, (i + 1) % 12) for i in range(12)]
+WHEEL += [ends for i in range(12) for ends in ((i, "hub"), ("hub", i))]
+
+
+@pytest.mark.parametrize(
+    ("graph", "settings"),
+    [
+        (WHEEL, {"down": [{"node": "hub", "rounds": [100]}]}),
+        ("ring:6", {"burst_start": 0.01, "burst_end": 0.02}),
+        ("complete:6", {"medium": "collisions", "wake": 0.5}),
+    ],
+)
+def test_the_default_expiry_allows_for_longer_routes_bursts_and_collisions(graph, settings):
+    result = simnet.run(graph, protocol="flood", rounds=4000, **settings)
+    assert result.trajectory.mse[2000:].max() < 1e-16
+    assert not [note for note in result.notes if "Warning" in note]
+
+
+def test_what_no_default_could_foresee_is_warned_of_afterwards():
+    outage = [{"source": "hub", "target": i, "rounds": (100, 9999)} for i in range(12)]
+    given = {"protocol": "flood", "outage": outage, "rounds": 600}
+    for found in (simnet.run(WHEEL, **given), simnet.sweep(WHEEL, trials=1, workers=1, **given)):
+        assert "entries expire before they arrive" in " ".join(found.notes)
+    crashed = simnet.run("ring:6", protocol="flood", crash=0.002, rounds=300)
+    assert "the rest are not strongly connected" in " ".join(crashed.notes)
+
+
 def test_an_expiry_that_is_too_short_gets_a_warning_with_one_that_serves():
     given = {
         "graph": nx.cycle_graph(12, nx.DiGraph),

@@ -1,6 +1,7 @@
 """Nodes that go down and sleep, acknowledgements, a shared medium, and time."""
 
 import math
+import re
 from collections import Counter
 from pathlib import Path
 
@@ -190,10 +191,30 @@ def test_a_sleeping_node_keeps_its_state_and_hears_everything_when_it_wakes():
 
 @pytest.mark.parametrize("protocol", ["push-sum", "running-sum", "flood", "real-balance"])
 def test_the_protocols_that_declare_it_are_right_with_sleep(protocol):
-    wake = {"*": 0.7, "2": 0.1}
+    wake = {"*": 0.7, "2": 0.3 if protocol == "running-sum" else 0.1}
     result = simnet.run("paper", protocol=protocol, wake=wake, rounds=1500, check=True)
     assert not [note for note in result.notes if "Warning" in note]
     assert (result.imbalance if result.mse is None else result.mse) < 1e-9
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "--protocol running-sum --wake 1=0.01 --loss 0.1",
+        "--protocol running-sum --medium collisions --activation node",
+        "--protocol push-sum --medium collisions --wake 0.2",
+    ],
+)
+def test_the_advice_works_when_it_is_followed(cli, options):
+    advice = " ".join(cli(f"check ring:4 {options} --json").json["advice"])
+    (cure,) = set(re.findall(r"--protocol [\w-]+", advice))
+    summary = cli(f"run ring:4 {options} {cure} --rounds 6000 --json").json
+    assert (summary["mse"] < 1e-16, "Warning" in " ".join(summary["notes"])) == (True, False)
+
+
+def test_a_comparison_says_that_it_may_stop_before_a_node_goes_down():
+    given = {"protocols": ["flood"], "down": [down(0, 300, 310)], "trials": 1, "workers": 1}
+    assert "before a node goes down" in " ".join(simnet.compare("ring:3", **given).notes)
 
 
 def test_frames_that_wait_for_a_node_which_then_crashes_are_not_heard():
