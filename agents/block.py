@@ -199,6 +199,9 @@ class BlockHost(Host):
     def _describe_round(self, k: int) -> str:
         return f"in round {k} (iteration {self.iteration})"
 
+    def _agreed(self) -> dict[str, Any]:
+        return {"block": self._period, "budget": self._width}
+
     def shown(self) -> dict[str, Any]:
         bits = {source: self._count(source) * self._width for source in self.node.in_neighbours}
         return {"block.iterations": self.iteration, "block.bits_heard": bits}

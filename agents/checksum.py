@@ -165,6 +165,9 @@ class ChecksumHost(Host):
                 self.rejected += 1
         return Inbox.delayed(passed)
 
+    def _agreed(self) -> dict[str, Any]:
+        return {"checksum": self.frame.bit_count - self.carried.bit_count}
+
     def shown(self) -> dict[str, Any]:
         return {"checksum.rejected": self.rejected}
 

@@ -111,7 +111,7 @@ class Flood(Protocol):
         return {n: self._round - birth for n, birth in self._births.items() if n != self.number}
 
     def _agreed(self) -> dict[str, Any]:
-        return {"number": self.number}
+        return {"number": self.number, "level": self.levels[self.number]}
 
     def send(self, k: int) -> Frame:
         self._grow_older(k)

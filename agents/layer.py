@@ -213,6 +213,10 @@ class Host(Protocol):
             return lines
         return lines + how_updated(self.upper, self.iteration, as_inbox(heard, self.iteration))
 
+    def _agreed(self) -> dict[str, Any]:
+        """The layer's settings, for the `start` line of a program that implements it."""
+        return {}
+
     def _describe_round(self, k: int) -> str:
         if self.iteration == k:
             return self.upper._describe_round(k)

@@ -11,7 +11,7 @@ This file only writes and reads the lines. `docs/programs.md` specifies them.
 
 import dataclasses
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from numbers import Real
 from typing import Any
 from urllib.parse import quote
@@ -49,8 +49,8 @@ def obstacle(parameters: Any, data: Mapping[str, Any] | None) -> str | None:
     return None
 
 
-def start_line(protocol: Protocol) -> str:
-    """What a program in this node's place is told before round 0."""
+def start_line(protocol: Protocol, hosts: Sequence[Protocol] = ()) -> str:
+    """What a program is told before it runs, in the place of this protocol and these layers."""
     node, parameters = protocol.node, protocol.parameters
     mixing = [*node.mixing.values()] if node.mixing else None
     given = node.value, *node.range, node.in_degree, node.out_degree, node.data, mixing
@@ -58,7 +58,8 @@ def start_line(protocol: Protocol) -> str:
     facts |= {
         field.name: getattr(parameters, field.name) for field in dataclasses.fields(parameters)
     }
-    facts |= protocol._agreed()
+    for part in (protocol, *hosts):
+        facts |= part._agreed()
     return " ".join(["start", *(f"{key}={_text(value)}" for key, value in facts.items())])
 
 

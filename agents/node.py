@@ -22,7 +22,12 @@ class ProtocolError(Exception):
     The message names the node or the rule, and the round. If the protocol raised, it also gives
     the line, and `__cause__` is the original exception. To look at the state just before the
     failure, step a `simnet.Simulation` to that round.
+
+    Attributes:
+        summary: If `run` raised it after round 0 began, the summary of the rounds done. Else None.
     """
+
+    summary: dict[str, Any] | None = None
 
 
 def node_process(

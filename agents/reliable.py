@@ -175,6 +175,14 @@ class ReliableHost(Host):
     def _describe_round(self, k: int) -> str:
         return f"in round {k} (iteration {self.iteration})"
 
+    def _agreed(self) -> dict[str, Any]:
+        code = self._code
+        facts = {"reliable": 1, "data_bits": code.data_bits, "parity_bits": code.parity_bits}
+        facts["header_bits"] = self._header
+        if self._last is not None:
+            facts["iterations"] = self._last
+        return facts
+
     def shown(self) -> dict[str, Any]:
         return {"code.iterations": self.iteration, "code.backlog": self._receiver.backlog}
 

@@ -2,12 +2,10 @@
 
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
-from typing import Any
 
 from channels.wording import counted as counted
+from channels.wording import number_text as number_text
 from simnet.keywords import for_this_caller
-
-_MOST_COORDINATES = 4
 
 
 class InputError(ValueError):
@@ -55,13 +53,3 @@ def printable(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
-
-
-def number_text(value: Any, digits: int = 6) -> str:
-    """A number as text, or the first few coordinates of a vector."""
-    if isinstance(value, list) or getattr(value, "ndim", 0) > 0:
-        shown = ", ".join(number_text(each, digits) for each in value[:_MOST_COORDINATES])
-        if len(value) > _MOST_COORDINATES:
-            shown += f", … {len(value):,} in all"
-        return f"[{shown}]"
-    return f"{value:.{digits}g}" if isinstance(value, float) else str(value)

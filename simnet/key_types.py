@@ -38,6 +38,12 @@ def _a_crc_width(width: int) -> int:
     return width
 
 
+def _an_arithmetic(name: str) -> str:
+    if not re.fullmatch(r"float64|float32|q([1-9]|[1-5]\d|6[0-3])", name := name.lower()):
+        raise ValueError("give float64, float32, or q1 to q63 for fixed point, as in q16")
+    return name
+
+
 def _as_character(separator: str) -> str:
     separator = {"space": " ", "tab": "\t", "\\t": "\t"}.get(separator.lower(), separator)
     if len(separator) != 1 or separator in '"\r\n':
@@ -55,6 +61,7 @@ Rate = Annotated[Real, Field(ge=1e-12)]
 Count = Annotated[int, BeforeValidator(_not_a_truth_value), Field(ge=0, lt=2**63)]
 PositiveCount = Annotated[Count, Field(ge=1)]
 ChecksumWidth = Annotated[Count, AfterValidator(_a_crc_width)]
+Precision = Annotated[str, AfterValidator(_an_arithmetic)]
 Label = Annotated[str, BeforeValidator(str)]
 Separator = Annotated[str, AfterValidator(_as_character)]
 Span = Annotated[tuple[Count, Count], AfterValidator(_in_order)]

@@ -329,6 +329,15 @@ class Keys:
     period: types.Seconds = _timing(
         0.0, "S", "A round lasts at least this many seconds, even if nobody sends.",
         page="harsh-networks.md#time-and-airtime")
+
+    precision: types.Precision | None = _other(
+        None, "NAME", "The devices' arithmetic: float64, float32, or qN for N bits after the point.",
+        "`--check`, `audit`, `diff` and test vectors then allow for its rounding.",
+        page="programs.md#other-arithmetic", takes_words=True, loops="all")
+    own_layers: bool = _other(
+        False, "", "Programs and devices implement the layers themselves.",
+        "Their lines then carry the frames on the links.", page="programs.md#layers",
+        negatable=True)
 # fmt: on
 
 

@@ -8,7 +8,7 @@ from simnet.keys import KEYS, option_of
 
 #: By option, its keyword: first for the scenario keys, then for the verbs' own arguments.
 _KEYWORDS = {option_of(name): name for name, key in KEYS.items() if key.placeholder is not None}
-_OWN_SWITCHES = "overwrite log trace check".split()
+_OWN_SWITCHES = "overwrite log trace check strict".split()
 _KEYWORDS |= {
     option_of(name): name
     for name in (

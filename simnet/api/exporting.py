@@ -45,9 +45,9 @@ def export(record: RecordPath, out: Path, node: str | None, overwrite: bool, **c
         )
         with whole_file(out) as file:
             steps = 0
-            for line, answer in exchange:
-                file.write(f"{line}\t{answer}\n".encode())
-                if line.startswith("send"):
+            for row in exchange:
+                file.write("\t".join(row).encode() + b"\n")
+                if row[0].startswith("send"):
                     steps += 1
         return (
             f"It has what node {node} is told and answers in {counted(steps, 'round')} of its own."

@@ -17,7 +17,7 @@ from simnet.api.result import Result, publish_record
 from simnet.engines.cohort_engine import CohortEngine
 from simnet.engines.driving import Engine, Progress, drive
 from simnet.engines.fast_engine import choose_engine, fast_engine, refusal
-from simnet.engines.nodes import notes_on_programs
+from simnet.engines.nodes import PASSED, notes_on_programs
 from simnet.engines.simpy_engine import SimpyEngine
 from simnet.engines.watched_engine import WatchedEngine
 from simnet.errors import InputError
@@ -61,6 +61,7 @@ def run(
     log: bool = False,
     trace: bool = False,
     check: bool = False,
+    strict: bool = False,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Result:
@@ -78,6 +79,8 @@ def run(
         trace: Print every frame to standard error.
         check: Test the protocol's invariants after every round. Hold any program's frames to the
             protocol's instead.
+        strict: As `check`, but also fail if a program's reported state is wrong or missing, or if
+            something could not be judged.
         progress: A function that is called now and then with the rounds done and the rounds in all.
 
     Raises `InputError` for a bad setting or file, and `Interrupted` after Ctrl-C. Raises
@@ -88,7 +91,7 @@ def run(
     >>> round(result.estimates["a"], 1), result.mse < 1e-3
     (0.5, True)
     """
-    folder = None if out is None else Path(out)
+    folder, check = None if out is None else Path(out), check or strict
     if folder is not None:
         refuse_occupied(folder, overwrite, files.RECORD)
     elif log:
@@ -134,12 +137,21 @@ def run(
         finished.notes.extend(engine.notes())
         if failure:
             finished.notes.append(f"The run stopped: {failure}")
+        findings = []
         if isinstance(engine, SimpyEngine) and engine.connections:
             finished.notes.extend(_end_programs(engine, place))
             checked_rounds = engine.round if check and not failure else None
-            finished.notes.extend(notes_on_programs(engine.nodes, checked_rounds))
+            findings = notes_on_programs(engine.nodes, checked_rounds)
+            finished.notes.extend(findings)
+        elif setup.protocol.invariants and not setup.invariants:
+            findings = ["The invariants were not checked, as not every node has their state."]
         if output:
             publish_record(finished, output)
+    doubts = [note.removeprefix("Warning: ") for note in findings if not note.startswith(PASSED)]
+    if strict and doubts and not failure:
+        failure = ProtocolError(f"the strict check failed: {' '.join(doubts)}")
+    if isinstance(failure, ProtocolError):
+        failure.summary = finished.summary
     if failure:
         add_remedies(failure, setup)
         raise failure

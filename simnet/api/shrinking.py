@@ -22,7 +22,7 @@ from simnet.scenario.files import options_for, outside_code_in, read_scenario
 from simnet.scenario.model import changes_in
 
 #: A record's note of an error that a run without `check` would have had too.
-_NODE_ERROR = re.compile(r"The run stopped: (a )?node (?!.*: it sent .* where \w+ sends )")
+_NODE_ERROR = re.compile(r"The run stopped: (a )?node (?!.*: it sent .*( where \w+ sends |, but ))")
 
 
 @dataclass

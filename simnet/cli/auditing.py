@@ -18,7 +18,7 @@ _MOST_SHOWN = 20
 
 def _describes_devices(name: str) -> bool:
     """Whether a key says what the devices were given. The others are for simulating a run."""
-    given = "graph values protocol parameters tune range seed data mixing flip"
+    given = "graph values protocol parameters tune range seed data mixing flip precision"
     return name in given.split() or (KEYS[name].shapes_inputs and name != "positions")
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import simnet
-from simnet.cli.options import Json
+from simnet.cli.options import Json, Precision
 from simnet.cli.output import figure, print_notes, print_report, print_table, say
 from simnet.debugging.contrast import contrast_text, contrasts, frame_texts
 from simnet.errors import counted
@@ -17,10 +17,11 @@ _MOST_NODES_SHOWN, _MOST_DETAILS_SHOWN = 20, 6
 def diff(
     first: Annotated[Path, typer.Argument(metavar="A", help="A record with a log.")],
     second: Annotated[Path, typer.Argument(metavar="B", help="The record to compare it with.")],
+    precision: Precision = None,
     json: Json = False,
 ) -> None:
     """Find the first state or frame at which two records differ, and how the difference spreads."""
-    found = simnet.diff(first, second)
+    found = simnet.diff(first, second, precision=precision)
     print_notes(found.notes)
     if json:
         print_report(found)

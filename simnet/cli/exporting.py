@@ -6,7 +6,17 @@ from typing import Annotated
 import typer
 
 from simnet.cli.debugging import Protocol
-from simnet.cli.options import Devices, Medium, Overwrite, Programs, Record, Roles, by_node
+from simnet.cli.options import (
+    Devices,
+    Medium,
+    Overwrite,
+    OwnLayers,
+    Precision,
+    Programs,
+    Record,
+    Roles,
+    by_node,
+)
 from simnet.cli.output import say
 
 
@@ -28,6 +38,8 @@ def export(
     programs: Programs = None,
     devices: Devices = None,
     medium: Medium = None,
+    precision: Precision = None,
+    own_layers: OwnLayers = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a record's frames, weighted graph or test vectors for other tools."""
@@ -39,6 +51,7 @@ def export(
         node,
         overwrite,
         protocol=protocol,
-        **by_node(roles=roles, programs=programs, devices=devices) | {"medium": medium},
+        **by_node(roles=roles, programs=programs, devices=devices)
+        | {"medium": medium, "precision": precision, "own_layers": own_layers},
     )
     say(f"Wrote {out}. {about}")

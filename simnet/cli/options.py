@@ -67,6 +67,9 @@ def _declare(name: str, key: Key, *, hidden: bool = False) -> inspect.Parameter:
 Roles, Programs, Devices, Medium = (
     _declare(name, KEYS[name]).annotation for name in ("roles", "programs", "devices", "medium")
 )
+Precision, OwnLayers = (
+    _declare(name, KEYS[name]).annotation for name in ("precision", "own_layers")
+)
 
 
 def with_scenario_options(

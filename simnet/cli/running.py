@@ -24,6 +24,9 @@ def run(
     log: Annotated[bool, typer.Option("--log", help="Put every frame in the record.")] = False,
     trace: Annotated[bool, typer.Option("--trace", help="Print every frame as it goes.")] = False,
     check: Annotated[bool, typer.Option("--check", help="Stop when an invariant fails.")] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="As --check, but what it only warns of fails too.")
+    ] = False,
     json: Json = False,
     **settings: Any,
 ) -> None:
@@ -36,7 +39,7 @@ def run(
     try:
         with (
             progress_bar("rounds", hidden=trace) as progress,
-            only_printing(trace and not (out or check)),
+            only_printing(trace and not (out or check or strict)),
         ):
             result = simnet.run(
                 source,
@@ -45,11 +48,16 @@ def run(
                 log=log,
                 trace=trace,
                 check=check,
+                strict=strict,
                 progress=progress,
                 **settings,
             )
     except simnet.Interrupted as stopped:
         interrupt, result = stopped, stopped.result
+    except simnet.ProtocolError as failure:
+        if json:
+            print_json((failure.summary or {"stop": "error"}) | {"error": str(failure)})
+        raise
     note_contradiction(source, result, settings)
     print_notes(result.notes)
     if json:

@@ -10,10 +10,10 @@ from typing import Any
 
 from agents.balance import Balance
 from agents.consensus import Consensus
+from agents.judges import EXACT
 from agents.traits import traits_of
 from simnet.analysis.tuning import tuned
 from simnet.debugging.capture_replay import CaptureReplay, NodeViolation
-from simnet.debugging.judges import EXACT
 from simnet.errors import InputError, counted, some
 from simnet.inputs.captures import EVERYONE, Capture, read_capture
 from simnet.records.folder import LOG
@@ -204,6 +204,12 @@ def _unjudged(replay: CaptureReplay, counts: Counter[str]) -> list[str]:
             f"{counted(replay.unseen.total(), 'frame')} of {_nodes(list(replay.unseen))}: the "
             f"capture does not show what was sent.{why}"
         )
+    for judge in replay.judges:
+        if found := judge.unjudged():
+            sentences.append(
+                f"Node {judge.node.node.label}, from round {found[0]:,}: a fault that moves "
+                f"{found[1]} in a round could not be told from rounding."
+            )
     if counts["undecoded"]:
         labels = [judge.node.node.label for judge in replay.judges if judge.counts["undecoded"]]
         sentences.append(

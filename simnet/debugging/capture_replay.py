@@ -17,11 +17,11 @@ from numpy.typing import NDArray
 
 from agents.balance import Balance
 from agents.consensus import Consensus
+from agents.judges import DrawError, Judge, NoDraws, frame_text, judge_of
 from agents.node import ProtocolError, blame
 from agents.protocol import Inbox, Local, Outgoing
 from channels.errors import OverrunError
 from channels.frame import Frame, frame_of
-from simnet.debugging.judges import ConsensusJudge, DrawError, Judge, NoDraws, frame_text
 from simnet.debugging.layered_judge import LayeredJudge, SentFrames
 from simnet.engines.nodes import Launcher, locals_of
 from simnet.errors import InputError
@@ -105,9 +105,8 @@ class CaptureReplay:
             node = Launcher(self._setup).start(replace(local, random=NoDraws(0)))
         except ProtocolError as error:
             raise self._failure(local.label, "before round 0", error.__cause__ or error) from None
-        if type(node) is Consensus:
-            return ConsensusJudge(node, len(self._labels))
-        return Judge(node)
+        precision = self._setup.scenario.precision or "float32"
+        return judge_of(node, precision, len(self._labels), has_draws=False)
 
     def _each_round(self) -> Iterator[tuple[int, Frames, Frames]]:
         """Every round's number, what was sent in it, and what arrived."""
@@ -242,7 +241,8 @@ class CaptureReplay:
             if last and pair[0] is last[0] and frame is last[1]:  # one broadcast, on two links
                 continue
             last = pair
-            if fault := judge.check(k, *pair):
+            link = self._labels[target] if target != EVERYONE and isinstance(due, Mapping) else None
+            if fault := judge.check(k, *pair, link):
                 self.violations.append(NodeViolation(self._labels[i], k, *fault, line))
                 del self.active[i]
                 return

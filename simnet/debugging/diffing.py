@@ -1,23 +1,30 @@
 """`simnet.diff`: where two records first differ, and how that spreads. It runs no protocol."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
+from numbers import Real
 from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from agents.precision import Precision
 from simnet.debugging.contrast import contrast_text, contrasts, frame_contrasts
 from simnet.debugging.frames import log_path
 from simnet.debugging.log_file import Entry, is_state, read_entries, read_lines
 from simnet.inputs.exact import damaged
 from simnet.observers.finished_run import FinishedRun
-from simnet.records.folder import CHECKSUMS, RecordPath, record_folder
+from simnet.records.folder import CHECKSUMS, SCENARIO, RecordPath, record_folder
 from simnet.records.reading import read_record, read_summary
 from simnet.scenario.features import layers_in
-from simnet.scenario.model import FREE_KEYS
+from simnet.scenario.files import read_scenario
+from simnet.scenario.model import FREE_KEYS, Scenario
+
+#: How many roundings one number is taken to suffer in a round.
+_OPERATIONS = 8
 
 
 @dataclass
@@ -110,11 +117,47 @@ def _heard(entry: Entry | None) -> tuple[Any, Any] | None:
     return entry.get("arrives", entry["round"]), entry.get("received", entry["bits"])
 
 
-def diff(first: RecordPath, second: RecordPath) -> Difference:
+class _Rounding:
+    """Tells which real numbers differ by no more than a device's rounding has had time to add."""
+
+    def __init__(self, precision: str | None) -> None:
+        self._precision = precision and Precision.named(precision)
+        self._sizes: dict[str, float] = defaultdict(float)
+        #: The largest difference that was let pass.
+        self.largest = 0.0
+
+    def explains(self, k: int, place: str, first: Any, second: Any) -> bool:
+        if not self._precision or float not in (type(first), type(second)):
+            return False
+        if not (isinstance(first, Real) and isinstance(second, Real)):
+            return False
+        size = self._sizes[place] = max(self._sizes[place], abs(float(first)), 1e-300)
+        allowed = _OPERATIONS * (k + 4) * self._precision.error(size)
+        if not (gap := abs(float(first) - float(second))) <= allowed:
+            return False
+        self.largest = max(self.largest, gap)
+        return True
+
+    def evened(self, k: int, ours: Entry | None, theirs: Entry | None) -> Entry | None:
+        """Their frame, with our bits if only rounding sets the two apart."""
+        if not (self._precision and ours and theirs) or ours["bits"] == theirs["bits"]:
+            return theirs
+        found = [
+            each for each in contrasts(ours["fields"], theirs["fields"]) if each[0] != "checksum"
+        ]
+        if not (found and all(self.explains(k, *each) for each in found)):
+            return theirs
+        return theirs | {
+            key: ours[key] for key in ("bits", "received") if key in ours and key in theirs
+        }
+
+
+def diff(first: RecordPath, second: RecordPath, *, precision: str | None = None) -> Difference:
     """Find where two runs first differ, and how the difference spreads. Returns a `Difference`.
 
     `first` and `second` are the folders of records that were run with `log=True`. Frames and
-    logged states are compared over the rounds that both have.
+    logged states are compared over the rounds that both have. With a `precision`, such as
+    "float32", real numbers may differ by its rounding. By default it is that of either record.
 
     Raises `InputError` if a log is missing or damaged.
 
@@ -125,13 +168,17 @@ def diff(first: RecordPath, second: RecordPath) -> Difference:
     ({'loss': (0.0, 0.2)}, ['delivered', 'lost'])
     """
     found = Difference()
+    for record in (first, second):
+        if (path := record_folder(record) / SCENARIO).exists():
+            precision = precision or read_scenario(path).precision
+    rounding = _Rounding(Scenario(precision=precision).precision)
     if all(read_summary(record_folder(record)) for record in (first, second)) and (
         _framing(first) != _framing(second)
     ):
         found.notes.append(
             "The records differ in their code or their layers, so no frames were compared."
         )
-        _compare_results(found, first, second)
+        _compare_results(found, rounding, first, second)
         return found
     records, logs = (first, second), [_Log(record, found.notes) for record in (first, second)]
     while (earliest := min(log.next_round for log in logs)) < math.inf:
@@ -143,15 +190,20 @@ def diff(first: RecordPath, second: RecordPath) -> Difference:
             )
             break
         for link in ours | theirs:
-            pair = ours.get(link), theirs.get(link)
+            pair = ours.get(link), rounding.evened(k, ours.get(link), theirs.get(link))
             if None not in pair or logs[pair.index(None)].is_whole_in(k):
                 _compare_frames(found, k, link, pair)
     if found.first and found.first[0] and found.first[1]:
         found.details = frame_contrasts(found.first[0], found.first[1])
     first_round = next((frame["round"] for frame in found.first or () if frame), math.inf)
-    found.first_state = _first_state(first, second, first_round)
+    found.first_state = _first_state(first, second, first_round, rounding)
     if all(log.summary for log in logs):
-        _compare_results(found, first, second)
+        _compare_results(found, rounding, first, second)
+    if rounding.largest:
+        found.notes.append(
+            f"Differences of up to {rounding.largest:.1g} were put down to {precision} rounding. A "
+            "fault of that size would not show; `simnet audit` judges each round more closely."
+        )
     return found
 
 
@@ -187,7 +239,9 @@ def _logged_states(record: RecordPath) -> Iterator[Entry]:
         yield from filter(is_state, lines)
 
 
-def _first_state(first: RecordPath, second: RecordPath, last: float) -> dict[str, Any] | None:
+def _first_state(
+    first: RecordPath, second: RecordPath, last: float, rounding: _Rounding
+) -> dict[str, Any] | None:
     """The first difference in the states, up to the start of round `last`."""
     # Version 0.1, which had no checksums, wrote all but plain numbers in another form.
     are_alike = len({(record_folder(each) / CHECKSUMS).exists() for each in (first, second)}) == 1
@@ -204,15 +258,21 @@ def _first_state(first: RecordPath, second: RecordPath, last: float) -> dict[str
                 for name in filter(other.__contains__, state)
                 for place, *pair in contrasts(state[name], other[name], name)
                 if are_alike or all(type(x) in (int, float) for x in pair)
+                if not rounding.explains(k, place, *pair)
             ]
             if details:
                 return {"round": k - 1 if k else None, "node": node, "details": details}
     return None
 
 
-def _compare_results(found: Difference, *records: RecordPath) -> None:
+def _compare_results(found: Difference, rounding: _Rounding, *records: RecordPath) -> None:
     """Add to `found` how the records' settings, inputs and final states differ."""
     ours, theirs = map(read_record, records)
+
+    def is_near(first: Any, second: Any) -> bool:
+        gaps = contrasts(first, second, "estimate")
+        return all(rounding.explains(ours.outcome.rounds, *each) for each in gaps)
+
     keys = _settings(ours), _settings(theirs)
     for key in keys[0] | keys[1]:
         if _differ(keys[0].get(key), keys[1].get(key)):
@@ -233,19 +293,25 @@ def _compare_results(found: Difference, *records: RecordPath) -> None:
         before, after = (run.by_node(run.outcome.estimates) for run in (ours, theirs))
         for node, estimate in before.items():
             other = after.get(node, estimate)
-            if np.shape(other) == np.shape(estimate) and _differ(estimate, other):
+            if np.shape(other) == np.shape(estimate) and not is_near(estimate, other):
                 with np.errstate(all="ignore"):
                     change = other - estimate
                     if np.ndim(change):
                         change = float(np.linalg.norm(change))
                 found.estimates[node] = change
         weights, others = ours.weights_by_link(), theirs.weights_by_link()
-        found.weights_differing = sum(_differ(w, others.get(k, w)) for k, w in weights.items())
+        found.weights_differing = sum(not is_near(w, others.get(k, w)) for k, w in weights.items())
 
 
 def _settings(run: FinishedRun) -> dict[str, Any]:
     """The scenario keys that can be compared as they are, and the protocol's parameters."""
-    left_out = {*FREE_KEYS - {"schedule", "target"}, "description", "lesson", "default_budget"}
+    left_out = {
+        *FREE_KEYS - {"schedule", "target"},
+        "description",
+        "lesson",
+        "default_budget",
+        "precision",
+    }
     settings = run.scenario.model_dump(exclude=left_out)
     for name, value in settings.pop("parameters").items():
         if name in settings:

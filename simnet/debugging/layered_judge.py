@@ -11,11 +11,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from agents.judges import BrokenRule, Judge, frame_text
 from agents.layer import frame_to
 from agents.protocol import Inbox, Local, Outgoing, Protocol, how_updated, why_sent
 from channels.errors import OverrunError
 from channels.frame import Frame
-from simnet.debugging.judges import BrokenRule, Judge, frame_text
 from simnet.engines.nodes import NodeStack
 from simnet.scenario.resolved import Setup
 
@@ -122,8 +122,10 @@ class _Replayer(Protocol):
         label, targets = self.node.label, self.node.out_neighbours
         found = {target: self._sent.take((label, target), self.round) for target in targets}
         frames = {target: each.frame for target, each in found.items() if each.frame}
-        for pair in dict.fromkeys((frame_to(i, due), frame) for i, frame in frames.items()):
-            if not self.fault and (fault := self._judge.check(k, *pair)):
+        by_link = isinstance(due, Mapping)
+        rows = [(frame_to(i, due), frame, i if by_link else None) for i, frame in frames.items()]
+        for row in dict.fromkeys(rows):
+            if not self.fault and (fault := self._judge.check(k, *row)):
                 self.fault = fault[0], f"in iteration {k}, {fault[1]}"
         shown = [each.frame or each.is_whole for each in found.values()]
         if isinstance(due, Mapping):
@@ -159,7 +161,9 @@ class LayeredJudge(Judge):
         self._is_lost = not self._replayer.is_known or (self._is_lost and self._has_memory)
         return due
 
-    def check(self, k: int, due: Frame | None, frame: Frame) -> BrokenRule | None:
+    def check(
+        self, k: int, due: Frame | None, frame: Frame, target: str | None = None
+    ) -> BrokenRule | None:
         fault = self._replayer.fault
         if not fault and self._is_lost:
             self.counts["undecoded"] += 1
@@ -172,6 +176,9 @@ class LayeredJudge(Judge):
     @property
     def hidden_bias(self) -> float:
         return self._judge.hidden_bias
+
+    def unjudged(self) -> tuple[int, str] | None:
+        return self._judge.unjudged()
 
     def receive(self, k: int, inbox: Inbox) -> None:
         self._outermost.receive(k, inbox)

@@ -8,6 +8,7 @@ from itertools import count, repeat
 import numpy as np
 
 from agents.connections import Connection, ProcessConnection, SerialConnection
+from agents.judges import judge_of
 from agents.layer import Host
 from agents.node import blame
 from agents.program import Program
@@ -18,6 +19,8 @@ from simnet.errors import InputError, some
 from simnet.scenario.protocols import declares_frame
 from simnet.scenario.resolved import Setup
 from simnet.scenario.roles import Role
+
+PASSED = "Each program sent the protocol's own frames"
 
 
 def locals_of(
@@ -43,12 +46,18 @@ def locals_of(
 class NodeStack:
     """A protocol, role or program, and the hosts that run it in the setup's layers."""
 
+    #: From the one next to the protocol to the one next to the links.
+    hosts: list[Host]
+    #: What sends and receives the frames on the links.
+    outermost: Protocol
+
     def __init__(self, setup: Setup, protocol: Protocol, first_round: int = 0) -> None:
         self.protocol = protocol
-        #: From the one next to the protocol to the one next to the links.
-        self.hosts: list[Host] = setup.stack.hosts_around(protocol, first_round)
-        #: What sends and receives the frames on the links.
-        self.outermost = self.hosts[-1] if self.hosts else protocol
+        if isinstance(protocol, Program) and protocol.hosts:  # it has its layers within it
+            self.hosts, self.outermost = list(protocol.hosts), protocol
+        else:
+            self.hosts = setup.stack.hosts_around(protocol, first_round)
+            self.outermost = self.hosts[-1] if self.hosts else protocol
 
 
 class Launcher:
@@ -80,7 +89,15 @@ class Launcher:
             protocol = kind(local, role.parameters)
             if connection is None:
                 return protocol
-            return Program(protocol, role.name, connection, compares=self._check)
+            scenario, hosts, judge = setup.scenario, [], None
+            if scenario.own_layers:
+                hosts = setup.stack.hosts_around(protocol, first_round)
+            if scenario.precision and self._check and not hosts:
+                size = setup.network.node_count
+                judge = judge_of(protocol, scenario.precision, size, has_draws=True)
+            return Program(
+                protocol, role.name, connection, compares=self._check, judge=judge, hosts=hosts
+            )
         except Exception as error:
             raise blame(f"node {local.label}", f"before round {first_round}", error) from error
 
@@ -114,12 +131,14 @@ def notes_on_programs(nodes: Mapping[str, Protocol], checked_rounds: int | None)
     programs = {label: node for label, node in nodes.items() if isinstance(node, Program)}
     notes = []
     if checked_rounds is not None:
-        notes.append(
-            f"Each program sent the protocol's own frames, in all {checked_rounds:,} rounds."
-        )
+        notes.append(f"{PASSED}, in all {checked_rounds:,} rounds.")
         for label, program in programs.items():
             if difference := program.state_difference:
                 notes.append(f"Warning: node {label} sent the right frames, but {difference}.")
+                break
+        for label, program in programs.items():
+            if unjudged := program.unjudged():
+                notes.append(f"Warning: at node {label}, {unjudged}.")
                 break
     if hiding := [label for label, program in programs.items() if program.hides_estimate]:
         notes.append(f"No estimate was reported at node {some(hiding)}, so there is no MSE.")

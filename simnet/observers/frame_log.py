@@ -10,7 +10,8 @@ from structlog.typing import Processor
 
 from channels.medium import Transit
 from channels.wording import bits_text as bits_text
-from simnet.errors import number_text, printable
+from channels.wording import fields_text as fields_text
+from simnet.errors import printable
 from simnet.observers.state_json import state_json
 
 Entry = Mapping[str, Any]
@@ -42,10 +43,6 @@ def _line(entry: Entry) -> str:
         f"round {entry['round']:<4} {entry['time']:>10.6f} s  {link:<14} "
         f"{bits_text(entry['bits'])}  {fields_text(entry['fields'])}  {fate_text(entry)}\n"
     )
-
-
-def fields_text(fields: Mapping[str, Any]) -> str:
-    return " ".join(f"{name}={number_text(value)}" for name, value in fields.items())
 
 
 def fate_text(entry: Entry) -> str:

@@ -117,6 +117,8 @@ FEATURES = (
             "its bit must come back in the round in which the protocol's frame is sent, and say "
             "whether the protocol got that frame; leave one of the two out"),
     Feature("period", _EVERY_TOOL, None),
+    Feature("precision", _EVERY_TOOL, None),
+    Feature("own_layers", _EVERY_TOOL, None),
 
     Feature("target", "sweep shrink vectors audit", None, title="a target that is a function",
             is_in=lambda scenario, _: is_family(scenario.target)),

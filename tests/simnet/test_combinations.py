@@ -74,6 +74,8 @@ CASES = {
     "wake": {"wake": {"1": 0.5}},
     "acknowledge": {"acknowledge": True},
     "period": {"period": 2.0},
+    "precision": {"precision": "float32"},
+    "own_layers": {"own_layers": True},
     "target": {"target": mean},
     "mixing": {"mixing": dict.fromkeys(RING + BACK, 0.25)},
     "criterion": {"criterion": "spread", "tolerance": 1e-300},
@@ -81,7 +83,7 @@ CASES = {
 ROWS = [row for row in FEATURES if row.name in CASES]
 #: These change how push-sum is carried, and not what it computes.
 TRANSPARENT = {"roles", "programs", "reliable", "checksum", "block"}
-TRANSPARENT |= {"medium", "acknowledge", "period"}
+TRANSPARENT |= {"medium", "acknowledge", "period", "precision", "own_layers"}
 
 
 def settings_of(*names):
@@ -157,7 +159,9 @@ def shrunk(given):
 def exported(given):
     simnet.run(out="r", **given)
     export("r", path := write("v.tsv", ""), "0", True, protocol=None, **code_in(given))
-    lines, answers = zip(*(row.split("\t") for row in path.read_text().splitlines()), strict=True)
+    lines, answers = zip(
+        *(row.split("\t")[:2] for row in path.read_text().splitlines()), strict=True
+    )
     if given["protocol"] == "coded-push-sum":
         assert lines[0].endswith(" gain=0.125 data_bits=1 parity_bits=1")
         return

@@ -12,13 +12,13 @@ import numpy as np
 from agents import workings
 from agents.consensus import Consensus
 from agents.fast_protocol import frame_maker
+from agents.precision import Drift, Precision, magnitude
 from agents.protocol import Inbox, Outgoing, Protocol, how_updated, why_sent
+from agents.traits import declarer_of
 from channels.frame import Frame, fields_of
 from channels.keyed import Stream
-from simnet.observers.frame_log import bits_text, fields_text
+from channels.wording import bits_text, fields_text, number_text
 
-#: The largest relative error of one operation on 32-bit reals, even if it truncates.
-_ROUNDING = 2.0**-23
 #: A random bit is not judged if the estimate is uncertain by more than this share of the range.
 _MOST_DOUBT = 0.05
 #: A sound node's evidence passes this about once in 10^5 captures. It is a z of about 5.5.
@@ -57,48 +57,112 @@ def frame_text(frame: Frame | None) -> str:
     return f"{bits_text(frame.bits.to01())} ({fields_text(frame.fields)})"
 
 
+def frames_apart(*frames: Frame | None) -> list[str]:
+    """The frames as text, with all their digits if they would otherwise look alike."""
+    texts = [*map(frame_text, frames)]
+    if len(set(texts)) > 1:
+        return texts
+    return [
+        " ".join(f"{name}={number_text(value, 17)}" for name, value in frame.fields.items())
+        for frame in filter(None, frames)
+    ] or texts
+
+
+def judge_of(node: Protocol, precision: str, node_count: int, *, has_draws: bool) -> "Judge":
+    """`has_draws` says whether the device was given the node's own random numbers."""
+    if type(node) is Consensus:
+        return ConsensusJudge(node, Precision.named(precision), node_count, has_draws=has_draws)
+    return Judge(node, Precision.named(precision))
+
+
 class Judge:
-    """Judges a node whose protocol draws nothing.
+    """Judges a node whose frames its state decides, but for rounding.
 
     In each round, call `send`, then `check` for each captured frame, then `receive`.
     """
 
-    def __init__(self, node: Protocol) -> None:
-        self.node, self.send = node, frame_maker(node)
+    #: How far the device's estimate may be from the copy's, if that is known.
+    doubt = 0.0
+
+    def __init__(self, node: Protocol, precision: Precision) -> None:
+        self.node, self.send, self.precision = node, frame_maker(node), precision
         #: How many frames were checked in each way.
         self.counts: Counter[str] = Counter()
-        #: By real field, its largest size so far. Rounding errors are in proportion to that.
-        self._sizes = {field.name: 0.0 for field in fields_of(node.frame) if field.is_real}
+        self._widths = {field.name: field.width for field in fields_of(node.frame) if field.is_real}
+        #: By real field, its largest size in any frame heard.
+        self._heard = dict.fromkeys(self._widths, 0.0)
+        #: By target, which is None for a broadcast, and by real field.
+        self._drifts: dict[tuple[str | None, str], Drift] = {}
+        #: By field, the first round and the most by which it strayed, if that could hide a fault.
+        self._strayed: dict[str, tuple[int, float]] = {}
+        #: The allowance for one round was measured on the built-in protocols.
+        self._is_known = declarer_of(type(node)) is type(node)
 
-    def check(self, k: int, due: Frame | None, frame: Frame) -> BrokenRule | None:
-        """Compare a captured frame with the one that is `due`."""
-        if due:
-            for name, size in self._sizes.items():
-                magnitude = abs(getattr(due, name))
-                if type(magnitude) is not float:
-                    magnitude = magnitude.max()
-                self._sizes[name] = max(size, magnitude)
-        if frame is due or frame == due:
-            self.counts["exact"] += 1
-        elif due and all(self._is_near(k, name, due, frame) for name in frame.layout.widths):
-            self.counts["rounded"] += 1
-        else:
-            return EXACT, f"it sent {frame_text(frame)}, but its state gives {frame_text(due)}"
+    def check(
+        self, k: int, due: Frame | None, frame: Frame, target: str | None = None
+    ) -> BrokenRule | None:
+        """Compare a captured frame with the one that is `due`. A broadcast has no `target`."""
+        is_exact = frame is due or frame == due
+        problem = "" if due else "."
+        if due and (self._widths or not is_exact):
+            for name in due.layout.widths:
+                problem = problem or self._excess(k, name, due, frame, target, is_exact=is_exact)
+        if problem:
+            sent, right = frames_apart(frame, due)
+            return EXACT, f"it sent {sent}, but its state gives {right}{problem.rstrip('.')}"
+        self.counts["exact" if is_exact else "rounded"] += 1
         return None
+
+    def drift_of(self, name: str, target: str | None) -> Drift:
+        if (target, name) not in self._drifts:
+            self._drifts[target, name] = Drift(self.precision, self.node.node, self._widths[name])
+        return self._drifts[target, name]
+
+    def allowance(self, name: str, target: str | None) -> float:
+        """How far rounding can move a real field in one round, as things stand."""
+        return self.drift_of(name, target).allowance(self._heard[name])
+
+    def _excess(
+        self, k: int, name: str, due: Frame, frame: Frame, target: str | None, *, is_exact: bool
+    ) -> str:
+        """The end of a sentence if this field is wrong, and else ""."""
+        ours, theirs = getattr(due, name), getattr(frame, name)
+        if name not in self._widths:
+            return "" if is_exact or np.array_equal(ours, theirs) else "."
+        drift = self.drift_of(name, target)
+        moved = drift.follow(k, ours, theirs)
+        if is_exact or not moved:
+            return ""
+        allowed = self.allowance(name, target)
+        # Another protocol may magnify its rounding errors, so it gets a round's worth for each.
+        is_possible = not self._is_known and magnitude(theirs - ours) <= (k + 4) * allowed
+        if not (moved <= allowed or is_possible):
+            return (
+                f". In one round {name} strayed by {moved:.2g}, where {self.precision.name} "
+                f"rounding explains at most {allowed:.2g}"
+            )
+        if moved > drift.harmless:
+            first, most = self._strayed.get(name, (k, 0.0))
+            self._strayed[name] = first, max(most, moved)
+        return ""
+
+    def unjudged(self) -> tuple[int, str] | None:
+        """From which round rounding could have hidden a fault, and of what size, in words."""
+        if not self._strayed:
+            return None
+        sizes = [f"{name} by up to {most:.1g}" for name, (_, most) in self._strayed.items()]
+        return min(first for first, _ in self._strayed.values()), " or ".join(sizes)
 
     @property
     def hidden_bias(self) -> float:
         """About the largest error in the mean of a random bit that would have gone unseen."""
         return 0.0
 
-    def _is_near(self, k: int, name: str, due: Frame, frame: Frame) -> bool:
-        ours, theirs = getattr(due, name), getattr(frame, name)
-        if name not in self._sizes:
-            return bool(np.array_equal(ours, theirs))
-        steps = (k + 4) * (self.node.node.in_degree + 4)
-        return bool(np.all(abs(ours - theirs) <= steps * _ROUNDING * self._sizes[name]))
-
     def receive(self, k: int, inbox: Inbox) -> None:
+        for name, most in self._heard.items():
+            for frame in inbox.values():
+                most = max(most, magnitude(getattr(frame, name)))
+            self._heard[name] = most
         self.node.receive(k, inbox)
 
     def explain_send(self, k: int) -> list[str]:
@@ -145,17 +209,19 @@ class ConsensusJudge(Judge):
     """Judges a node of Algorithm 2: n exactly, and x by its chance.
 
     The device's estimate lies within `doubt` of the copy's. That grows with each rounding that
-    32-bit arithmetic may make, and with each x of its own that the capture lacks.
+    its arithmetic may make, and with each x of its own that the capture lacks.
     """
 
     node: Consensus
 
-    def __init__(self, node: Consensus, node_count: int) -> None:
-        super().__init__(node)
-        self.send = self._send
+    def __init__(
+        self, node: Consensus, precision: Precision, node_count: int, *, has_draws: bool
+    ) -> None:
+        super().__init__(node, precision)
+        self.send, self._has_draws = self._send, has_draws
         low, high = node.node.range
         self._largest_x = max(abs(low), abs(high)) + abs(node.lowest_x - low)
-        self.doubt = _ROUNDING * (abs(node.estimate) + 8 * self._largest_x)
+        self.doubt = precision.error(abs(node.estimate)) + 8 * precision.error(self._largest_x)
         self._limit = _MOST_EVIDENCE + math.log(node_count)
         self._whole, self._stretch = _Tally(self._limit), _Tally(self._limit)
         self._is_x_known = False
@@ -180,7 +246,9 @@ class ConsensusJudge(Judge):
             return min(max(least, 0), top), min(max(most, 0), top)
         return least, most
 
-    def check(self, k: int, due: Frame | None, frame: Frame) -> BrokenRule | None:
+    def check(
+        self, k: int, due: Frame | None, frame: Frame, target: str | None = None
+    ) -> BrokenRule | None:
         node, x, counts = self.node, frame.x, self.counts
         if frame.n != node.n:
             return EXACT, f"it sent {frame_text(frame)}, but its balance gives n = {node.n}"
@@ -193,6 +261,10 @@ class ConsensusJudge(Judge):
         if not least - 1 < x < most + 1:
             detail = f"it sent {frame_text(frame)}, but y = {node.estimate:.6g} cannot give x = {x}"
             return POSSIBLE, detail
+        if self._has_draws:
+            draw, slack = node.node.random.uniform(k), 2 * self.precision.error(node.quantizer.top)
+            if not least + draw - slack - 1 < x <= most + draw + slack:
+                return EXACT, f"it sent {frame_text(frame)}, but its draw does not give x = {x}"
         counts["exact"] += 1
         if most - least > 2 * _MOST_DOUBT * node.quantizer.top:
             counts["doubtful"] += 1
@@ -217,8 +289,12 @@ class ConsensusJudge(Judge):
             pull = abs(node.balance - sum([weights[source] for source in inbox]))
             self.doubt += alpha * pull * node.quantizer.spacing * (highest - lowest) / 2
         terms = (2 * sum(weights.values()) + abs(node.balance)) * self._largest_x
+        before, precision, operations = node.estimate, self.precision, len(weights) + 6
         node.receive(k, inbox)
-        self.doubt += _ROUNDING * (abs(node.estimate) + alpha * terms * (len(weights) + 6))
+        self.doubt += precision.relative * (abs(node.estimate) + alpha * terms * operations)
+        # In fixed point α itself is rounded, and that error multiplies the whole pull.
+        pull = abs(node.estimate - before) / alpha if alpha else 0.0
+        self.doubt += precision.step * (1 + pull + alpha * (operations + 2 * sum(weights.values())))
 
     def explain_send(self, k: int) -> list[str]:
         node, mean = self.node, sum(self._levels()) / 2
