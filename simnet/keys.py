@@ -331,7 +331,7 @@ class Keys:
         page="harsh-networks.md#time-and-airtime")
 
     precision: types.Precision | None = _other(
-        None, "NAME", "The devices' arithmetic: float64, float32, or qN for N bits after the point.",
+        None, "NAME", "The devices' arithmetic: float64, float32, or qN with N fraction bits.",
         "`--check`, `audit`, `diff` and test vectors then allow for its rounding.",
         page="programs.md#other-arithmetic", takes_words=True, loops="all")
     own_layers: bool = _other(

@@ -1,6 +1,8 @@
-"""Devices that run Algorithm 2, written from the paper alone. They share no code with simnet."""
+"""Devices written from the papers alone. They share no code with simnet."""
 
 import random
+import struct
+import sys
 
 import numpy as np
 
@@ -75,3 +77,91 @@ def save(rows, path="capture.csv", header="round,source,target,bits"):
     with open(path, "w", encoding="utf-8") as file:  # noqa: PTH123
         print(header, *(",".join(map(str, row)) for row in rows), sep="\n", file=file)
     return path
+
+
+class Q16:
+    """Fixed point with 16 bits after the point. It truncates, as a shift does."""
+
+    def __init__(self, value, raw=None):
+        self.raw = round(value * 65536) if raw is None else raw
+
+    def __add__(self, other):
+        return Q16(0, self.raw + other.raw)
+
+    def __sub__(self, other):
+        return Q16(0, self.raw - other.raw)
+
+    def __mul__(self, other):
+        return Q16(0, self.raw * other.raw >> 16)
+
+    def __truediv__(self, other):
+        return Q16(0, (self.raw << 16) // other.raw)
+
+    def __float__(self):
+        return self.raw / 65536
+
+
+REALS = {"float64": float, "float32": np.float32, "q16": Q16}
+
+
+class Summer:
+    """A device that runs push-sum with running sums. From round `since` it leaks a share of s."""
+
+    def __init__(self, value, in_degree, out_degree, real, leak=0, since=0):
+        self.mass, self.total = [real(value), real(1)], [real(0), real(0)]
+        self.heard = [[real(0), real(0)] for _ in range(in_degree)]
+        self.real, self.shares, self.leak, self.since = real, real(out_degree + 1), leak, since
+
+    def send(self, k):
+        if self.leak and k >= self.since:
+            self.mass[0] = self.mass[0] * self.real(1 - self.leak)
+        self.mass = [mass / self.shares for mass in self.mass]
+        self.total = [total + mass for total, mass in zip(self.total, self.mass, strict=True)]
+        return struct.pack(">dd", *map(float, self.total))
+
+    def receive(self, frames):
+        for last, frame in zip(self.heard, frames, strict=True):
+            for i, total in enumerate(map(self.real, struct.unpack(">dd", frame) if frame else ())):
+                self.mass[i], last[i] = self.mass[i] + (total - last[i]), total
+
+
+def summed(links, values, rounds, real, *, leaks=None, loss=0, seed=0):
+    """The rows of a capture of `Summer`s. `leaks` has a share and a first round, by node."""
+    rng, rows = random.Random(seed), []
+    sources = {i: [j for j, target in links if target == i] for i in values}
+    devices = {
+        i: Summer(
+            value, len(sources[i]), sum(j == i for j, _ in links), real, *(leaks or {}).get(i, ())
+        )
+        for i, value in values.items()
+    }
+    for k in range(rounds):
+        sent = {i: device.send(k) for i, device in devices.items()}
+        rows += [(k, i, "", "0x" + frame.hex()) for i, frame in sent.items()]
+        for i, device in devices.items():
+            heard = {j: sent[j] for j in sources[i] if rng.random() >= loss}
+            if loss:
+                rows += [(k, j, i, "0x" + frame.hex()) for j, frame in heard.items()]
+            device.receive([heard.get(j) for j in sources[i]])
+    return rows
+
+
+def serve(real, leak="0", since="0"):
+    """Be a `Summer` behind the line protocol."""
+    for line in sys.stdin:
+        kind, *words = line.split()
+        if kind == "start":
+            keys = dict(word.split("=") for word in words)
+            sizes = float(keys["value"]), int(keys["in"]), int(keys["out"])
+            device = Summer(*sizes, REALS[real], float(leak), int(since))
+        elif kind == "receive":
+            device.receive([bits != "-" and int(bits, 2).to_bytes(16) for bits in words[1:]])
+        if kind == "send":
+            print(f"{int.from_bytes(device.send(int(words[0]))):0128b}", flush=True)
+        else:
+            s, z = map(float, device.mass)
+            print(f"estimate={s / z} s={s} z={z}", flush=True)
+
+
+if __name__ == "__main__":
+    serve(*sys.argv[1:])
