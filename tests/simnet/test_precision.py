@@ -12,7 +12,8 @@ import pytest
 import simnet
 from tests.simnet import devices
 from tests.simnet.devices import LINKS, Q16, REALS, VALUES, captured, save, summed
-from tests.support import write
+from tests.simnet.test_programs import COMPILE, EVERY, c_node  # noqa: F401
+from tests.support import edit, write
 
 RING = [("a", "b"), ("b", "c"), ("c", "a")]
 HELD = {"a": 20, "b": 22, "c": 24}
@@ -164,3 +165,29 @@ def test_consensus_in_fixed_point(bug):
     sent, _, _ = captured(1, 2000, real=Fixed, bugs={"c": bug})
     found = simnet.audit(save(sent), graph=LINKS, values=VALUES, range=(0, 1), precision="q16")
     assert [fault.node for fault in found.violations] == (["c"] if bug else [])
+
+
+def build_in_32_bits():
+    for path in map(Path, ("consensus.c", "consensus.h")):
+        write(path.name, path.read_text(encoding="utf-8").replace("double ", "float "))
+    subprocess.run(COMPILE, check=True)
+
+
+@pytest.mark.usefixtures("c_node")
+def test_consensus_in_32_bits_is_held_to_its_draws(cli):
+    build_in_32_bits()
+    # Near 1,000 a float's step is 6e-5, so rounding soon changes an x.
+    given = {"graph": LINKS, "values": {i: 1000 + y for i, y in VALUES.items()}, "rounds": 400}
+    given |= {"range": (1000, 1001), "parameters": {"origin": "low"}}
+    with pytest.raises(simnet.ProtocolError, match="where Consensus sends"):
+        simnet.run(programs=EVERY, check=True, **given | {"rounds": 3000})
+    assert simnet.run(programs=EVERY, check=True, precision="float32", **given).rounds == 400
+    simnet.run(out="r", **given | {"rounds": 3000})
+    assert cli("export r --out b.tsv --node b --precision float32").status == 0
+    assert wrong_answers("./node") == []
+
+    edit("consensus.c", "p + draw >= 1", "draw < p")
+    subprocess.run(COMPILE, check=True)
+    with pytest.raises(simnet.ProtocolError, match="its draw does not give x"):
+        simnet.run(programs=EVERY, check=True, precision="float32", **given)
+    assert wrong_answers("./node")
