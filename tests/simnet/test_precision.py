@@ -178,7 +178,7 @@ def test_consensus_in_32_bits_is_held_to_its_draws(cli):
     build_in_32_bits()
     # Near 1,000 a float's step is 6e-5, so rounding soon changes an x.
     given = {"graph": LINKS, "values": {i: 1000 + y for i, y in VALUES.items()}, "rounds": 400}
-    given |= {"range": (1000, 1001), "parameters": {"origin": "low"}}
+    given |= {"range": (1000, 1001), "parameters": {"origin": "centre"}}
     with pytest.raises(simnet.ProtocolError, match="where Consensus sends"):
         simnet.run(programs=EVERY, check=True, **given | {"rounds": 3000})
     assert simnet.run(programs=EVERY, check=True, precision="float32", **given).rounds == 400
