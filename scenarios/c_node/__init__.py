@@ -1,1 +1,1 @@
-"""A reference node in C. `python -m scenarios.c_node DIR` copies its files to that folder."""
+"""Two nodes in C. `python -m scenarios.c_node [--flood] DIR` copies one's files to that folder."""
