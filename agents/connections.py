@@ -7,12 +7,14 @@ import queue
 import signal
 import subprocess
 import threading
+import time
 import weakref
 from collections import deque
 from collections.abc import Callable
 from typing import IO, Any
 
 from agents.commands import LINE_ENDS_ADVICE, has_windows_line_ends, why_not_started, words_of
+from channels.wording import counted
 
 _LONGEST_LINE = 1 << 22
 _ERROR_LINES_KEPT = 1000
@@ -22,6 +24,11 @@ _NOT_FOUND = 127
 _BAUD = 115_200
 #: A port's rate is a signed 32-bit number.
 _HIGHEST_BAUD = 2**31 - 1
+#: A read returns this often, since only some kinds of port can cancel one.
+_SECONDS_TO_POLL = 0.1
+#: How long a board has to finish its banner, and then to answer, before `start` is sent again.
+_SECONDS_FOR_BANNER, _SECONDS_TO_REPEAT = 0.5, 2.0
+_BYTES_SHOWN = 120
 
 #: Lines on their way to or from a thread. An empty one is the last.
 Lines = queue.SimpleQueue[bytes]
@@ -182,7 +189,7 @@ def _join(threads: list[threading.Thread]) -> None:
 class SerialConnection(Connection):
     """Opens "PORT" or "PORT@BAUD", with 8 data bits, no parity and one stop bit.
 
-    Raises `ValueError`, with a remedy, if the port cannot be opened.
+    PORT may be one of pyserial's URLs. Raises `ValueError`, with a remedy, if it cannot be opened.
     """
 
     def __init__(self, port: str, seconds: float) -> None:
@@ -197,31 +204,106 @@ class SerialConnection(Connection):
         if not 0 < baud <= _HIGHEST_BAUD:
             raise ValueError(f"{rate} is no baud rate; give the device's own, as in {name}@9600")
         try:
-            device = serial.Serial(name, baud, exclusive=True)
+            device = serial.serial_for_url(name, baud, exclusive=True, timeout=_SECONDS_TO_POLL)
             device.reset_input_buffer()
         except (OSError, ValueError) as error:
             raise ValueError(
                 f"{error}; check the port and its baud rate, and that nothing else has it open"
             ) from None
-        threads = [
-            _in_background(_write_all, device.write, self._questions),
-            _in_background(_read_all, _line_reader(device), self._answers),
-        ]
-        self.close = weakref.finalize(self, _hang_up, device, threads, self._questions)
+        self._device, self._has_started, self._closing = device, False, threading.Event()
+        self._threads = [_in_background(_write_all, device.write, self._questions)]
+        self.close = weakref.finalize(
+            self, _hang_up, device, self._threads, self._questions, self._closing
+        )
+
+    def ask(self, line: str) -> str:
+        if self._has_started:
+            return super().ask(line)
+        try:
+            answer, repeats = self._start(f"{line}\n".encode())
+        except OSError:
+            raise ExchangeError(self._why_ended()) from None
+        self._has_started = True
+        read = _line_reader(self._device, self._closing, repeats)
+        self._threads.append(_in_background(_read_all, read, self._answers))
+        return answer.decode().strip()
+
+    def _start(self, question: bytes) -> tuple[bytes, int]:
+        """The answer to `start`, and how many times that had to be repeated.
+
+        A board may reset as its port opens, miss the line, and print a banner. So an answer counts
+        only if it is the first line since the question. A silent board may just be slow, so it is
+        given the whole time limit before it is asked again.
+        """
+        heard, asked_at, repeats = bytearray(), 0, 0
+        repeat_at = time.monotonic() + self._seconds
+        give_up_at = repeat_at + self._seconds
+        self._questions.put(question)
+        while time.monotonic() < give_up_at:
+            piece = self._device.read_until(size=_LONGEST_LINE)
+            heard += piece
+            now = time.monotonic()
+            if piece.endswith(b"\n"):
+                line = bytes(heard[asked_at:])
+                if line.count(b"\n") == 1 and _is_state(line):
+                    return line, repeats
+                repeat_at = min(repeat_at, now + _SECONDS_FOR_BANNER)
+            if now >= repeat_at:
+                self._questions.put(question)
+                asked_at, repeats = heard.rfind(b"\n") + 1, repeats + 1
+                repeat_at = now + _SECONDS_TO_REPEAT
+                give_up_at = min(give_up_at, now + self._seconds)
+        came = "It sent nothing"
+        if heard:
+            came = f"Its {counted(len(heard), 'byte')} began {bytes(heard[:_BYTES_SHOWN])!r}"
+        raise ExchangeError(
+            f"no answer came in {self._seconds:g} s, though `start` was sent again. {came}. Check "
+            f"that it runs at {self._device.baudrate:,} baud, or give its rate as in PORT@9600, "
+            "and that it answers with one line; if it is only slow, raise --program-timeout"
+        )
 
 
-def _line_reader(device: Any) -> Callable[[int], bytes]:
+def _is_state(line: bytes) -> bool:
+    """Whether it could answer `start`: it is `ok`, or numbers by name."""
+    words = line.split()
+    if words == [b"ok"]:
+        return True
+    try:
+        for word in words:
+            _, numbers = word.decode().split("=")
+            for number in filter(None, numbers.split(",")):
+                float(number)
+    except ValueError:
+        return False
+    return bool(words)
+
+
+def _line_reader(device: Any, closing: threading.Event, repeats: int) -> Callable[[int], bytes]:
+    """Skips late answers to a repeated `start`. The next true answer is a frame, not a state."""
+
     def read(most: int) -> bytes:
-        line: bytes = device.read_until(size=most)
-        was_cancelled = len(line) < most and not line.endswith(b"\n")
-        return b"" if was_cancelled else line
+        nonlocal repeats
+        line = b""
+        while not closing.is_set():
+            line += device.read_until(size=most - len(line))
+            if len(line) < most and not line.endswith(b"\n"):
+                continue
+            if not (repeats and _is_state(line)):
+                repeats = 0
+                return bytes(line)
+            line, repeats = b"", repeats - 1
+        return b""
 
     return read
 
 
-def _hang_up(device: Any, threads: list[threading.Thread], questions: Lines) -> None:
+def _hang_up(
+    device: Any, threads: list[threading.Thread], questions: Lines, closing: threading.Event
+) -> None:
     questions.put(b"")
-    device.cancel_read()
-    device.cancel_write()
+    closing.set()
+    if hasattr(device, "cancel_read"):
+        device.cancel_read()
+        device.cancel_write()
     _join(threads)
     device.close()
