@@ -19,6 +19,7 @@ _MOST_SHOWN = 20
 def _describes_devices(name: str) -> bool:
     """Whether a key says what the devices were given. The others are for simulating a run."""
     given = "graph values protocol parameters tune range seed data mixing flip precision"
+    given += " down loss budget reliable data_bits checksum block"
     return name in given.split() or (KEYS[name].shapes_inputs and name != "positions")
 
 
@@ -27,7 +28,8 @@ def audit(
     capture: Annotated[
         Path,
         typer.Argument(
-            metavar="CAPTURE", help="A table or JSON lines with round, source, target and bits."
+            metavar="CAPTURE",
+            help="A table or JSON lines with round, source, target and bits, or a folder of them.",
         ),
     ],
     source: Source = None,
@@ -38,6 +40,9 @@ def audit(
     first_round: Annotated[
         int | None, typer.Option(metavar="K", help="The capture's number for the first round.")
     ] = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 1 if anything could not be judged.")
+    ] = False,
     json: Json = False,
     **settings: Any,
 ) -> None:
@@ -47,7 +52,13 @@ def audit(
     names = dict(key_and_value(text, "--column") for text in column or ())
     with progress_bar("rounds") as progress:
         found = simnet.audit(
-            capture, source, column=names, first_round=first_round, progress=progress, **settings
+            capture,
+            source,
+            column=names,
+            first_round=first_round,
+            strict=strict,
+            progress=progress,
+            **settings,
         )
     print_notes(found.notes)
     if json:
@@ -67,7 +78,7 @@ def _print_report(found: "simnet.Audit") -> None:
         say(f"OK: no fault was found in {rounds}.", "green")
     checked = {
         f"Exactly: all that the state decides in {counted(found.exact, 'frame')}.": found.exact,
-        f"To within 32-bit rounding: {counted(found.rounded, 'frame')}.": found.rounded,
+        f"To within {found.precision} rounding: {counted(found.rounded, 'frame')}.": found.rounded,
         f"By chance: the random x of {counted(found.by_chance, 'frame')}.": found.by_chance,
     }
     sections = {

@@ -17,6 +17,7 @@ from agents.protocol import Inbox, Local, Outgoing, Protocol, how_updated, why_s
 from channels.errors import OverrunError
 from channels.frame import Frame
 from simnet.engines.nodes import NodeStack
+from simnet.scenario.model import has_downtime
 from simnet.scenario.resolved import Setup
 
 ENCODED = "each frame on a link is the one that the layers make"
@@ -37,19 +38,15 @@ class _Listener(Protocol):
 
     def __init__(self, node: Local) -> None:
         self.node = node
-        self.decoded: deque[_Decoded] = deque()
+        #: Each with the number of its iteration.
+        self.decoded: deque[tuple[int, _Decoded]] = deque()
         self.has_gap = False
-        #: How many of the coming frames were given up on, and so are no longer wanted.
-        self.skipped = 0
 
     def send(self, k: int) -> None:
         return None
 
     def receive(self, k: int, inbox: Inbox) -> None:
-        if self.skipped:
-            self.skipped -= 1
-        else:
-            self.decoded.append(_Decoded(next(iter(inbox.values()), None), not self.has_gap))
+        self.decoded.append((k, _Decoded(next(iter(inbox.values()), None), not self.has_gap)))
         self.has_gap = False
 
 
@@ -73,16 +70,18 @@ class SentFrames:
         #: No sound node has more frames waiting to go out than there are nodes.
         self._patience = setup.stack.least_rounds(2) * len(nodes)
 
-    def take(self, link: Link, k: int) -> _Decoded:
-        """The link's next frame, whose iteration began in round k."""
+    def take(self, link: Link, iteration: int, k: int) -> _Decoded:
+        """The link's frame of an iteration that began in round k. Earlier ones are dropped."""
         listener = self._listeners[link]
-        while not listener.decoded:
+        while True:
+            while listener.decoded:
+                number, decoded = listener.decoded.popleft()
+                if number == iteration:
+                    return decoded
             if self._round > k + self._patience:
-                listener.skipped += 1
                 return _Decoded(None, not listener.has_gap)
             if link not in self._receivers or not self._read_round():
                 return _Decoded(None, False)
-        return listener.decoded.popleft()
 
     def _read_round(self) -> bool:
         frames = next(self._rounds, None)
@@ -120,7 +119,7 @@ class _Replayer(Protocol):
     def send(self, k: int) -> Outgoing:
         due: Outgoing = self._judge.send(k)
         label, targets = self.node.label, self.node.out_neighbours
-        found = {target: self._sent.take((label, target), self.round) for target in targets}
+        found = {target: self._sent.take((label, target), k, self.round) for target in targets}
         frames = {target: each.frame for target, each in found.items() if each.frame}
         by_link = isinstance(due, Mapping)
         rows = [(frame_to(i, due), frame, i if by_link else None) for i, frame in frames.items()]
@@ -147,10 +146,11 @@ class _Replayer(Protocol):
 class LayeredJudge(Judge):
     """Judges the frames on a node's links, and has `judge` judge its protocol."""
 
-    def __init__(self, setup: Setup, judge: Judge, sent: SentFrames) -> None:
+    def __init__(self, setup: Setup, judge: Judge, sent: SentFrames, first_round: int) -> None:
         self.node, self.counts, self.send = judge.node, judge.counts, self._send
         self._judge, self._sent, self._replayer = judge, sent, _Replayer(judge, sent)
-        self._outermost = NodeStack(setup, self._replayer).outermost
+        self._outermost = NodeStack(setup, self._replayer, first_round).outermost
+        self._may_go_down = has_downtime(setup.scenario)
         self._has_memory = setup.stack.mends_loss
         #: Whether it is unknown what the layers were given to send.
         self._is_lost = False
@@ -166,7 +166,9 @@ class LayeredJudge(Judge):
     ) -> BrokenRule | None:
         fault = self._replayer.fault
         if not fault and self._is_lost:
-            self.counts["undecoded"] += 1
+            # A node that goes down leaves a block unfinished. It can still be as was due.
+            if not (self._may_go_down and frame == due):
+                self.counts["undecoded"] += 1
         elif not fault and frame != due:
             fault = ENCODED, f"it sent {frame_text(frame)}, but its layers give {frame_text(due)}"
         if fault:

@@ -4,11 +4,11 @@ Its rows may come in any order, so all must be read before the first round is kn
 in arrays, which take about 20 bytes a row.
 """
 
-import re
 from array import array
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import chain, islice, pairwise
 from pathlib import Path
 from typing import Any
 
@@ -17,19 +17,18 @@ from numpy.typing import NDArray
 
 from simnet import limits
 from simnet.errors import InputError, counted, shortened
-from simnet.inputs.capture_rows import Rows, capture_rows
-from simnet.inputs.cells import is_missing, unguarded
-from simnet.network.network import Network
+from simnet.inputs.capture_cells import EVERYONE, WHOLE, Cells
+from simnet.inputs.capture_rounds import refuse_late_start, unwrapped
+from simnet.inputs.capture_rows import CaptureFile
+from simnet.inputs.cells import is_missing
 
 #: What a row tells, as flags. A row of simnet's own log can tell both.
 SENT, ARRIVED = 1, 2
-#: The target of a row that has none.
-EVERYONE = -1
 
 _KINDS = {"delivered": SENT | ARRIVED, "lost": SENT, "late": SENT, "corrupted": SENT}
 _KINDS |= {"down": SENT, "collided": SENT}
-_WHOLE = re.compile(r"(\d{1,9})(?:[.,]00?)?")  # pandas writes 3.0 in a column with blanks
-_BITS = re.compile(r"0b(?P<binary>[01_]+)|0x(?P<hex>[\da-f]+)|'?(?P<plain>[01][01 ]*)(?:\.0)?")
+#: So many rows of a file show how it writes its frames.
+_SAMPLE = 5000
 _CHUNK = 1 << 14
 
 
@@ -41,11 +40,21 @@ class Capture:
     sources: NDArray[np.int32]
     targets: NDArray[np.int32]
     kinds: NDArray[np.int8]
+    #: Lines are numbered on from one file to the next. See `place`.
     lines: NDArray[np.int32]
     #: Each row's bits, as a number in big-endian bytes.
     contents: NDArray[np.void]
     #: Whether its rows give their frames' fates, as simnet's own log does.
     has_fates: bool = False
+    #: Each file, and how many lines come before it.
+    files: list[tuple[Path, int]] = field(default_factory=list)
+    #: The round and line of the first frame that may have lost its last digits, and not its zeros.
+    first_cut: tuple[int, int] | None = None
+
+    def place(self, line: int) -> tuple[Path, int]:
+        """The file that holds one of the `lines`, and the line's number in it."""
+        path, before = next(file for file in reversed(self.files) if file[1] < line)
+        return path, line - before
 
     def rows(self) -> Iterator[tuple[int, int, int, int, int, bytes]]:
         """Each row's round, source, target, kind, line and content."""
@@ -58,6 +67,14 @@ class Capture:
         for name in ("rounds", "sources", "targets", "kinds", "lines", "contents"):
             setattr(self, name, getattr(self, name)[rows])
 
+    def sort(self) -> None:
+        self.keep(np.lexsort((self.kinds, self.targets, self.sources, self.rounds)))
+
+    def conflicts(self) -> NDArray[np.intp]:
+        """The rows that give other bits than the row before, for the same frame."""
+        repeats = self.follows_same(self.targets, self.kinds)
+        return np.flatnonzero(repeats & ~self.follows_same(self.contents))
+
     def follows_same(self, *columns: NDArray[Any]) -> NDArray[np.bool_]:
         """Which rows agree with the row before them in their round, source and these columns."""
         same = [each[1:] == each[:-1] for each in (self.rounds, self.sources, *columns)]
@@ -65,165 +82,167 @@ class Capture:
 
 
 def read_capture(
-    path: Path,
-    network: Network,
+    name: str,
+    files: Sequence[CaptureFile],
     bit_count: int,
-    columns: Mapping[str, str],
     first_round: int | None,
-    encoding: str | None,
     notes: list[str],
 ) -> Capture:
     """Read a capture of frames of `bit_count` bits, and add its load line to `notes`."""
-    how: list[str] = []
-    rows = capture_rows(path, columns, encoding, how)
-    capture = _parsed(rows, _Cells(network, bit_count), path, how)
+    reader = _Reader(bit_count)
+    for file in files:
+        reader.read(file)
+    capture = reader.capture()
+    how = list(dict.fromkeys(phrase for file in files for phrase in file.how))
     if not len(capture.rounds):
-        raise InputError(f"{path} has no frames; check that it was saved whole")
-    capture.keep(np.lexsort((capture.kinds, capture.targets, capture.sources, capture.rounds)))
-    _count_from_zero(capture, first_round, path, how)
-    _drop_repeats(capture, path, how)
+        raise InputError(f"{name} has no frames; check that it was saved whole")
+    capture.sort()
+    if len(capture.conflicts()):
+        _unwrap(capture, how)
+    _count_from_zero(capture, first_round, name, how)
+    _drop_repeats(capture, files, name, how)
+    cut = np.flatnonzero(np.isin(capture.lines, reader.cut_lines))
+    if len(cut):
+        capture.first_cut = int(capture.rounds[cut[0]]), int(capture.lines[cut[0]])
     phrases = "; ".join(filter(None, how))
-    notes.append(f"Read {path} as a capture ({phrases}): {counted(len(capture.rounds), 'row')}.")
+    notes.append(f"Read {name} as a capture ({phrases}): {counted(len(capture.rounds), 'row')}.")
     return capture
 
 
-class _Cells:
-    """What a capture's cells mean. A bad one raises `InputError`, without its place."""
+class _Reader:
+    """Gathers the rows of one file after another."""
 
-    def __init__(self, network: Network, bit_count: int) -> None:
-        self.network, self.bit_count, self.size = network, bit_count, (bit_count + 7) // 8
-        self.links = set(network.links)
-        #: A cell with too few digits, and one with a leading zero, if there has been any.
-        self.short = self.padded = ""
+    def __init__(self, bit_count: int) -> None:
+        self._bit_count, self._has_fates = bit_count, False
+        self._numbers, self._kinds, self._contents = array("i"), array("b"), bytearray()
+        self._files: list[tuple[Path, int]] = []
+        self._lines = 0
+        #: The lines whose frames may have been cut short.
+        self.cut_lines = array("i")
 
-    def round(self, cell: str) -> int:
-        if whole := _WHOLE.fullmatch(cell):
-            return int(whole[1])
-        raise InputError(f"{shortened(cell)!r} is not a round; write a whole number, such as 1200")
-
-    def ends(self, source: str, target: str) -> tuple[int, int]:
-        index, source = self.network.index, self._label(source)
-        if target not in index and (is_missing(target) or target in ("*", "all", "broadcast")):
-            return index[source], EVERYONE
-        target = self._label(target)
-        if (source, target) not in self.links:
-            self.network.require_link(source, target)
-        return index[source], index[target]
-
-    def _label(self, cell: str) -> str:
-        label = self.network.spelled(cell if cell in self.network.index else unguarded(cell))
-        whole = _WHOLE.fullmatch(cell)
-        if label not in self.network.index and whole and whole[1] in self.network.index:
-            label = whole[1]
-        self.network.require_node(label)
-        return label
-
-    def content(self, cell: str) -> bytes | None:
-        """None for a cell that says that there was no frame."""
-        if is_missing(cell):
-            return None
-        found = _BITS.fullmatch(cell.lower())
-        digits, number = "", 0
-        if found:
-            digits = found[found.lastgroup or 0].replace(" ", "").replace("_", "")
-            number = int(digits or "0", 16 if found["hex"] else 2)
-        if not (found and digits) or number >> self.bit_count:
-            raise InputError(
-                f"{shortened(cell)!r} is not a frame of {counted(self.bit_count, 'bit')}; write "
-                "binary digits, or check --protocol and its parameters"
-            )
-        if found["plain"]:
-            if len(digits) < self.bit_count:
-                self.short = cell
-            if digits[0] == "0" and len(digits) > 1:
-                self.padded = cell
-            # A spreadsheet drops every leading zero or none, and keeps 15 digits of a number.
-            if len(digits) > self.bit_count or (
-                self.short and (self.padded or self.bit_count > 15)
-            ):
-                raise InputError(
-                    f"the frame {shortened(self.short or cell)!r} does not have "
-                    f"{counted(self.bit_count, 'bit')}; correct it, or check --protocol and its "
-                    "parameters"
-                )
-        return number.to_bytes(self.size)
-
-
-def _parsed(rows: Rows, cells: _Cells, path: Path, how: list[str]) -> Capture:
-    remembered = lru_cache(1 << 14)
-    round_in, ends_in = remembered(cells.round), remembered(cells.ends)
-    content_in = remembered(cells.content)
-    numbers, kinds, contents = array("i"), array("b"), bytearray()
-    blanks, has_fates = 0, False
-    for line, (round, source, target, bits, fate, received, arrives) in rows:
-        try:
-            k, ends, content = round_in(round), ends_in(source, target), content_in(bits)
-            if arrives and round_in(arrives) != k:
-                raise InputError("the frame was delayed; audit judges only links with no delay")
-            if content is None:
+    def read(self, file: CaptureFile) -> None:
+        rows, before = file.rows(), self._lines
+        self._files.append((file.path, before))
+        head = list(islice(rows, _SAMPLE))
+        sample = (row[3] for _, row in head if WHOLE.fullmatch(row[0]))
+        cells = Cells(file.network, self._bit_count, sample)
+        remembered = lru_cache(1 << 14)
+        self._round_in, self._ends_in = remembered(cells.round), remembered(cells.ends)
+        self._content_in = remembered(cells.content)
+        blanks, line, short_lines = 0, 0, array("i")
+        for (line, row), (next_line, _) in pairwise(chain(head, rows, [(0, ())])):
+            if not next_line and not short_lines and cells.is_short(row[3]) and len(head) > 1:
+                file.how.append(f"skipped line {line} of {file.path.name}, which is cut short")
+            elif is_missing(row[3]) and WHOLE.fullmatch(row[0]):
                 blanks += 1
-                continue
-            told = [(SENT if ends[1] == EVERYONE else ARRIVED, content)]
-            if fate and ends[1] != EVERYONE:
-                if fate not in _KINDS:
-                    raise InputError(f"{shortened(fate)!r} is no fate; write delivered or lost")
-                told, has_fates = [(_KINDS[fate], content)], True
-                if fate == "corrupted":
-                    if (content := content_in(received)) is None:
-                        raise InputError("the frame was corrupted; give its bits under 'received'")
-                    told.append((ARRIVED, content))
-        except InputError as error:
-            raise InputError(f"{path}, line {line}: {error}") from None
+            else:
+                try:
+                    if self._add(before + line, *row):
+                        short_lines.append(before + line)
+                except InputError as error:
+                    if not cells.is_stray(row[0], row[1], row[3]):
+                        raise InputError(f"{file.path}, line {line}: {error}") from None
+                    file.strays.append(line)
+            if not len(self._kinds) % _CHUNK:
+                limits.refuse_above(len(self._kinds), limits.LINKS, "rows", str(file.path))
+        self._lines += line
+        if cells.widths:
+            drops_zeros = len(short_lines) > 2 and len(cells.widths) > 1 and not cells.has_zeros
+            if not drops_zeros:
+                self.cut_lines += short_lines
+            elif short_lines[-1] == self._lines:
+                self.cut_lines.append(self._lines)
+        file.how += _phrases(file, cells, blanks)
+
+    def _add(self, line: int, *row: str) -> bool:
+        """Returns whether the row's frame is short."""
+        round, source, target, bits, fate, received, arrives = row
+        k, ends = self._round_in(round), self._ends_in(source, target)
+        content, is_short = self._content_in(bits)
+        if arrives and self._round_in(arrives) != k:
+            raise InputError("the frame was delayed; audit judges only links with no delay")
+        told = [(SENT if ends[1] == EVERYONE else ARRIVED, content)]
+        if fate and ends[1] != EVERYONE:
+            if fate not in _KINDS:
+                raise InputError(f"{shortened(fate)!r} is no fate; write delivered or lost")
+            told, self._has_fates = [(_KINDS[fate], content)], True
+            if fate == "corrupted":
+                if is_missing(received):
+                    raise InputError("the frame was corrupted; give its bits under 'received'")
+                told.append((ARRIVED, self._content_in(received)[0]))
         for kind, content in told:
-            numbers.extend((k, *ends, line))
-            kinds.append(kind)
-            contents += content
-        if not len(kinds) % _CHUNK:
-            limits.refuse_above(len(kinds), limits.LINKS, "rows", str(path))
+            self._numbers.extend((k, *ends, line))
+            self._kinds.append(kind)
+            self._contents += content
+        return is_short
+
+    def capture(self) -> Capture:
+        """All the rows, which the reader then lets go of."""
+        rounds, sources, targets, lines = np.frombuffer(self._numbers, np.int32).reshape(-1, 4).T
+        kinds = np.frombuffer(self._kinds, np.int8)
+        packed = np.frombuffer(self._contents, f"V{(self._bit_count + 7) // 8}")
+        del self._numbers, self._kinds, self._contents
+        return Capture(rounds, sources, targets, kinds, lines, packed, self._has_fates, self._files)
+
+
+def _phrases(file: CaptureFile, cells: Cells, blanks: int) -> Iterator[str]:
+    if file.strays:
+        lines = counted(len(file.strays), "stray line")
+        yield f"skipped {lines} of {file.path.name}, from line {min(file.strays)}"
     if blanks:
-        how.append(f"skipped {counted(blanks, 'row')} with no bits")
+        yield f"skipped {counted(blanks, 'row')} of {file.path.name} with no bits"
+    if cells.is_hex:
+        yield "took the bits as hex"
     if cells.short:
-        how.append("put back the bits' leading zeros")
-    rounds, sources, targets, lines = np.frombuffer(numbers, np.int32).reshape(-1, 4).T
-    packed = np.frombuffer(contents, f"V{cells.size}")
-    return Capture(
-        rounds, sources, targets, np.frombuffer(kinds, np.int8), lines, packed, has_fates
-    )
+        yield "put back the bits' leading zeros"
 
 
-def _count_from_zero(capture: Capture, first_round: int | None, path: Path, how: list[str]) -> None:
+def _unwrap(capture: Capture, how: list[str]) -> None:
+    """Count on past each wrap of the rounds, if that is what they do."""
+    order = np.argsort(capture.lines, kind="stable")
+    starts = np.searchsorted(capture.lines[order], [n for _, n in capture.files[1:]], "right")
+    by_file = [part for part in np.split(capture.rounds[order], starts) if len(part)]
+    if (rounds := unwrapped(by_file)) is not None:
+        how.append(f"its rounds wrap after {capture.rounds.max()}")
+        capture.rounds[order] = rounds
+        capture.sort()
+
+
+def _count_from_zero(capture: Capture, first_round: int | None, name: str, how: list[str]) -> None:
     first, last = int(capture.rounds[0]), int(capture.rounds[-1])
-    if first < (first_round or 0) or (first and first_round is None):
-        raise InputError(
-            f"{path} begins in round {first}, and a node's state depends on every round from its "
-            f"start; pass --first-round {first} if the devices count from there, or else capture "
-            "them from their start"
-        )
+    refuse_late_start(name, first, first_round)
     if first_round:
         capture.rounds -= first_round
         how.append(f"its round {first_round} is called round 0 here")
     if last - (first_round or 0) > 100 * len(capture.rounds) + 10_000:
+        path, line = capture.place(capture.lines[-1])
         raise InputError(
-            f"{path}, line {capture.lines[-1]}: round {last:,} lies far beyond the other rows; "
+            f"{path}, line {line}: round {last:,} lies far beyond the other rows; "
             "correct it, or name the column of rounds with --column round=NAME"
         )
 
 
-def _drop_repeats(capture: Capture, path: Path, how: list[str]) -> None:
-    repeats = capture.follows_same(capture.targets, capture.kinds)
-    conflicts = np.flatnonzero(repeats & ~capture.follows_same(capture.contents))
-    if len(conflicts):
+def _drop_repeats(
+    capture: Capture, files: Sequence[CaptureFile], name: str, how: list[str]
+) -> None:
+    if len(conflicts := capture.conflicts()):
         row = conflicts[0]
+        (path, line), (other, later) = map(capture.place, capture.lines[row - 1 : row + 1])
+        places = f"{path}, lines {line} and {later}"
+        if other != path:
+            places = f"{path}, line {line}, and {other}, line {later},"
         raise InputError(
-            f"{path}, lines {capture.lines[row - 1]} and {capture.lines[row]} give other bits for "
-            f"the same frame of round {capture.rounds[row]}; keep one run in a file, and log a "
-            "count of rounds that does not wrap"
+            f"{places} give other bits for the same frame of round {capture.rounds[row]}; keep "
+            "one run in a file, and log a count of rounds that neither wraps nor starts again"
         )
+    repeats = capture.follows_same(capture.targets, capture.kinds)
     if count := int(repeats.sum()):
-        if 10 * count > len(repeats) and capture.targets.max() == EVERYONE:
+        may_be_arrivals = any(f.ignores_nodes or (f.is_one_of_many and not f.is_own) for f in files)
+        if may_be_arrivals and 10 * count > len(repeats) and capture.targets.max() == EVERYONE:
             raise InputError(
-                f"{path} repeats {counted(count, 'row')}, as if they were arrivals; name the "
-                "receivers' column with --column target=NAME, or delete the repeats"
+                f"{name} repeats {counted(count, 'row')}, as if they were arrivals; name the "
+                "receivers' column with --column target=NAME, name each file after its device, "
+                "or delete the repeats"
             )
         how.append(f"dropped {counted(count, 'repeated row')}")
         capture.keep(~repeats)

@@ -107,7 +107,7 @@ FEATURES = (
 
     Feature("medium", "sweep shrink vectors audit",
             f"{_LINKS} {_NODES} own_code reliable checksum block"),
-    Feature("down", "sweep shrink vectors play", f"{_LINKS} {_NODES} checksum block medium",
+    Feature("down", _EVERY_TOOL, f"{_LINKS} {_NODES} checksum block medium",
             "a node that starts afresh has lost its place in the erasure code's stream of bits; "
             "use --protocol flood, with --block for narrow frames",
             keys=("down", "crash"), further_keys=("recover", "announce_down")),

@@ -237,7 +237,7 @@ def test_a_corrupted_arrival_is_not_held_against_its_sender():
         ([*SENT, (0, "b", "a", "00")], {}, "no link b → a"),
         ([*SENT, (60, "a", "", "2")], {}, "not a frame of 2 bits"),
         ([*SENT, (60, "a", "", "001")], {}, "does not have 2 bits"),
-        ([*SENT, (60, "a", "", "1")], {}, "does not have 2 bits"),
+        ([(60, "a", "", "1"), *SENT], {}, "does not have 2 bits"),
         ([*SENT, ("1.000", "a", "", "00")], {}, "not a round"),
         ([*SENT, (10**8, "a", "", "00")], {}, "far beyond"),
         ([], {}, "no frames"),

@@ -1,0 +1,57 @@
+"""Whether a node's fault is only that its log missed the rows of some frames that did arrive."""
+
+from simnet.debugging.capture_replay import Arrival, CaptureReplay
+
+#: The search for one node replays about this many rounds at most, beyond `_LEAST_TRIES` replays.
+_MOST_ROUNDS = 60_000
+_LEAST_TRIES = 8
+#: If so many faults in a row are each explained by a missed row, the log is the likelier culprit.
+_ENOUGH_ROWS = 6
+
+
+def excuse_missed_rows(replay: CaptureReplay) -> None:
+    """Take back each fault that missed rows would explain, and give its node up instead.
+
+    Once a fault stands, the verdict is settled, and the others get only a short search.
+    """
+    most_rounds = _MOST_ROUNDS
+    for fault in list(replay.violations):
+        search = _Search(fault.node, max(_LEAST_TRIES, most_rounds // (fault.round + 1)))
+        if rows := search.explanation(replay, fault.round, ()):
+            k, source, _ = rows[0]
+            replay.violations.remove(fault)
+            replay.given_up[fault.node] = (
+                k,
+                f"its frames fit only if it heard {source} in that round, and no row says so; "
+                "either its log missed that row, or the node is at fault",
+            )
+        else:
+            most_rounds = 0
+
+
+class _Search:
+    """Tries the frames that were taken as lost, the latest first."""
+
+    def __init__(self, label: str, tries: int) -> None:
+        self._label, self._tries = label, tries
+
+    def explanation(
+        self, failed: CaptureReplay, k: int, rows: tuple[Arrival, ...]
+    ) -> tuple[Arrival, ...]:
+        """Rows that clear the node, which with only `rows` fails in round k. Empty if none do."""
+        for row in reversed(failed.missing[self._label]):
+            if self._tries <= 0:
+                break
+            self._tries -= 1
+            more = (*rows, row)
+            trial = failed.again(self._label, more)
+            if not trial.violations:
+                if trial.given_up.get(self._label, (k,))[0] >= k:
+                    return more
+            elif (later := trial.violations[0].round) > k:
+                self._tries += 1  # a try that gets further is free
+                if len(more) == _ENOUGH_ROWS:
+                    return more
+                if found := self.explanation(trial, later, more):
+                    return found
+        return ()
