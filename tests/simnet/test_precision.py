@@ -2,6 +2,7 @@
 
 import json
 import re
+import struct
 import subprocess
 import sys
 from pathlib import Path
@@ -162,9 +163,36 @@ class Fixed(float):
 
 @pytest.mark.parametrize("bug", [None, "biased", "wraps"])
 def test_consensus_in_fixed_point(bug):
-    sent, _, _ = captured(1, 2000, real=Fixed, bugs={"c": bug})
+    sent, _, ended = captured(1, 2000, real=Fixed, bugs={"c": bug})
     found = simnet.audit(save(sent), graph=LINKS, values=VALUES, range=(0, 1), precision="q16")
     assert [fault.node for fault in found.violations] == (["c"] if bug else [])
+    state = found.states["a"]
+    assert 0 < abs(ended["a"].y - state["estimate"]) <= state["estimate_within"]
+
+
+class Magnifying(simnet.Protocol):
+    """Sends a small difference of large numbers, and so their rounding errors."""
+
+    frame = simnet.Layout(excess=float)
+
+    def send(self, k):
+        return self.frame(excess=(self.node.value + 50.1 * k) - 50.1 * k)
+
+    def receive(self, k, inbox):
+        pass
+
+
+@pytest.mark.parametrize("factor", [1, 1.5])
+def test_a_protocol_that_magnifies_rounding_is_blamed_only_for_more(factor):
+    rows = []
+    for k in range(200):
+        for label, value in HELD.items():
+            large = np.float32(50.1 * k)
+            excess = float(np.float32(value + 0.1) + large - large) * (factor if k > 150 else 1)
+            rows.append((k, label, "", "0x" + struct.pack(">d", excess).hex()))
+    values = {label: value + 0.1 for label, value in HELD.items()}
+    found = simnet.audit(save(rows), graph=RING, values=values, protocol=Magnifying)
+    assert [fault.round for fault in found.violations] == ([] if factor == 1 else [151] * 3)
 
 
 def build_in_32_bits():
