@@ -37,13 +37,21 @@ def test_it_sends_simnets_bits_through_loss_flips_and_restarts(node, cli):
     assert theirs.json["mse"] == pytest.approx(cli(run).json["mse"], abs=1e-15)
 
 
+def test_it_runs_what_check_recommends(node, cli):
+    network = f"--graph ring-chords:12,0.25 --budget 4 {HARSH}"
+    advice = re.search(r"--protocol flood --checksum \d+ --block \d+", cli(f"check {network}").out)
+    printed = cli(f"run {network} {advice[0]} --rounds 1200 {FIRMWARE} --strict")
+    assert printed.status == 0, printed.err
+
+
 @pytest.mark.parametrize(
     ("checksum", "parameters"),
     [
         (0, {"value_bits": 5, "expiry": 0}),
         (4, {"value_bits": 7, "expiry": 5, "number_bits": 4}),  # much damage passes, and expires
         (8, {"value_bits": 20, "expiry": 8}),
-        (32, {"value_bits": 25, "expiry": 12}),  # all 64 bits
+        (32, {"value_bits": 25, "expiry": 12}),
+        (32, {"value_bits": 32, "expiry": 2**28}),  # a word of 95 bits
     ],
 )
 @pytest.mark.filterwarnings("ignore")
@@ -58,7 +66,7 @@ def test_each_checksum_and_size(node, checksum, parameters):
     ("options", "remedy"),
     [
         ("", "needs --protocol flood, --block and --own-layers"),
-        ("--block 22 --budget 4 --checksum 32", "lower value_bits"),
+        ("--block 22 --budget 4 --set expiry=2000000000", "lower value_bits"),
         ("--block 40 --budget 4", "-DFLOOD_MAX_BLOCK_BITS"),
         ("--block 2 --budget 40", "at most 32"),
         ("--block 22 --graph ring:17", "-DFLOOD_MAX_NUMBER_BITS"),

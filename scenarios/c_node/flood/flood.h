@@ -21,6 +21,8 @@
 #define FLOOD_MAX_BLOCK_BITS 128
 #endif
 
+#define FLOOD_WORD_PARTS 3 /* of 32 bits, for an entry and its checksum */
+
 /* The constants on which all nodes have agreed. They have the names of simnet's settings. */
 typedef struct {
     uint8_t number_bits, value_bits;
@@ -33,7 +35,7 @@ typedef struct {
 typedef enum {
     FLOOD_OK,
     FLOOD_BAD_SETTING,
-    FLOOD_ENTRY_TOO_WIDE, /* with its checksum, an entry has more than 64 bits */
+    FLOOD_ENTRY_TOO_WIDE, /* an entry has more than 64 bits */
     FLOOD_TOO_MANY_NUMBERS,
     FLOOD_TOO_MANY_IN_LINKS,
     FLOOD_BLOCK_TOO_LONG
@@ -47,7 +49,7 @@ typedef struct {
 
 /* What one in-link has delivered of the block under way. */
 typedef struct {
-    uint8_t bits[(FLOOD_MAX_BLOCK_BITS + 7) / 8], arrived[(FLOOD_MAX_BLOCK_BITS + 7) / 8];
+    uint32_t bits[(FLOOD_MAX_BLOCK_BITS + 31) / 32], arrived[(FLOOD_MAX_BLOCK_BITS + 31) / 32];
 } flood_link;
 
 typedef struct {
@@ -58,8 +60,8 @@ typedef struct {
     uint32_t turn;                                  /* how many entries it has sent */
     /* Of the block under way. */
     bool is_in_block;
-    uint16_t place; /* the round within the block */
-    uint64_t word;  /* what it is sending */
+    uint16_t place;                  /* the round within the block */
+    uint32_t word[FLOOD_WORD_PARTS]; /* what it is sending */
     flood_link links[FLOOD_MAX_IN_LINKS];
 } flood_node;
 

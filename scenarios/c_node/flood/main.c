@@ -96,7 +96,7 @@ static void start(void) {
     high = strtod(after(" high="), NULL);
     switch (flood_start(&node, config, whole(" number="), whole(" level="), whole(" in="))) {
     case FLOOD_BAD_SETTING: SAY("value_bits and --budget must be at most 32"); break;
-    case FLOOD_ENTRY_TOO_WIDE: SAY("entry and checksum exceed 64 bits; lower value_bits"); break;
+    case FLOOD_ENTRY_TOO_WIDE: SAY("an entry exceeds 64 bits; lower value_bits"); break;
     case FLOOD_TOO_MANY_NUMBERS: SAY("compile with a larger -DFLOOD_MAX_NUMBER_BITS"); break;
     case FLOOD_TOO_MANY_IN_LINKS: SAY("compile with a larger -DFLOOD_MAX_IN_LINKS"); break;
     case FLOOD_BLOCK_TOO_LONG: SAY("compile with a larger -DFLOOD_MAX_BLOCK_BITS"); break;
