@@ -1,6 +1,11 @@
 """Whether a node's fault is only that its log missed the rows of some frames that did arrive."""
 
-from simnet.debugging.capture_replay import Arrival, CaptureReplay
+from collections.abc import Iterator, Sequence
+from itertools import combinations, groupby
+from operator import itemgetter
+
+from agents.judges import FAIR
+from simnet.debugging.capture_replay import Arrival, CaptureReplay, NodeViolation
 
 #: The search for one node replays about this many rounds at most, beyond `_LEAST_TRIES` replays.
 _MOST_ROUNDS = 60_000
@@ -17,7 +22,7 @@ def excuse_missed_rows(replay: CaptureReplay) -> None:
     most_rounds = _MOST_ROUNDS
     for fault in list(replay.violations):
         search = _Search(fault.node, max(_LEAST_TRIES, most_rounds // (fault.round + 1)))
-        if rows := search.explanation(replay, fault.round, ()):
+        if rows := search.explanation(replay, fault, ()):
             k, source, _ = rows[0]
             replay.violations.remove(fault)
             replay.given_up[fault.node] = (
@@ -29,29 +34,41 @@ def excuse_missed_rows(replay: CaptureReplay) -> None:
             most_rounds = 0
 
 
+def _guesses(missing: Sequence[Arrival]) -> Iterator[tuple[Arrival, ...]]:
+    """Rows of one round, the latest round first: each alone, then in pairs, and then all."""
+    for _, group in groupby(reversed(missing), itemgetter(0)):
+        rows = tuple(group)
+        yield from combinations(rows, 1)
+        yield from combinations(rows, 2)
+        if len(rows) > 2:
+            yield rows
+
+
 class _Search:
-    """Tries the frames that were taken as lost, the latest first."""
+    """Tries as arrivals the frames that were taken as lost."""
 
     def __init__(self, label: str, tries: int) -> None:
         self._label, self._tries = label, tries
 
     def explanation(
-        self, failed: CaptureReplay, k: int, rows: tuple[Arrival, ...]
+        self, failed: CaptureReplay, fault: NodeViolation, rows: tuple[Arrival, ...]
     ) -> tuple[Arrival, ...]:
-        """Rows that clear the node, which with only `rows` fails in round k. Empty if none do."""
-        for row in reversed(failed.missing[self._label]):
+        """Rows that clear the node, which with only `rows` has this fault. Empty if none do."""
+        # Any small change can put off the round in which a bias shows, so that proves nothing.
+        k, is_sharp = fault.round, fault.rule != FAIR
+        for guess in _guesses(failed.missing[self._label]):
             if self._tries <= 0:
                 break
             self._tries -= 1
-            more = (*rows, row)
+            more = rows + guess
             trial = failed.again(self._label, more)
             if not trial.violations:
                 if trial.given_up.get(self._label, (k,))[0] >= k:
                     return more
-            elif (later := trial.violations[0].round) > k:
+            elif trial.violations[0].round > k and is_sharp:
                 self._tries += 1  # a try that gets further is free
-                if len(more) == _ENOUGH_ROWS:
+                if len(more) >= _ENOUGH_ROWS:
                     return more
-                if found := self.explanation(trial, later, more):
+                if found := self.explanation(trial, trial.violations[0], more):
                     return found
         return ()

@@ -170,8 +170,9 @@ def test_a_missed_arrival_blames_nobody(protocol):
     assert "its log missed that row" in " ".join(reasons)
 
 
-def test_a_bug_is_not_excused_by_lost_frames():
-    sent, arrived, _ = captured(2, 400, loss=0.1, bugs={"c": "strict"})
+@pytest.mark.parametrize("bug", ["strict", "wraps", "swapped"])
+def test_a_bug_is_not_excused_by_lost_frames(bug):
+    sent, arrived, _ = captured(2, 600, loss=0.1, bugs={"c": bug})
     assert [fault.node for fault in audit(save(sent + arrived)).violations] == ["c"]
 
 
@@ -252,14 +253,15 @@ def test_the_report_names_the_precision(cli):
 @pytest.mark.skipif(not shutil.which("tshark"), reason="needs tshark")
 def test_the_manuals_commands_audit_a_pcap(cli):
     given = FLOOD | {"rounds": 300}
+    rows = simulated_rows(**given)
     pcap = struct.pack("<IHHiIII", 0xA1B2C3D4, 2, 4, 0, 0, 127, 230)  # 802.15.4 with no FCS
-    for k, source, target, bits in simulated_rows(**given):
+    for k, source, target, bits in rows:
         if not target:
             packet = struct.pack("<HBHHH", 0x8841, k % 256, 0x1234, 0xFFFF, int(source))
             packet += int(bits, 16).to_bytes((len(bits) + 1) // 2)
             pcap += struct.pack("<IIII", k, 0, len(packet), len(packet)) + packet
     Path("air.pcap").write_bytes(pcap)
-    settings = given | {"graph": simnet.load("r").network.links}
+    settings = given | {"graph": sorted({row[1:3] for row in rows if row[2]})}
     Path("air.toml").write_text("\n".join(f"{k} = {json.dumps(v)}" for k, v in settings.items()))
     manual = (ROOT / "docs/captures.md").read_text("utf-8")
     convert, table, judge = re.search(r"^(tshark .*) > (.*)\nsimnet (.*)", manual, re.M).groups()
