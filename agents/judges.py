@@ -158,6 +158,11 @@ class Judge:
         """About the largest error in the mean of a random bit that would have gone unseen."""
         return 0.0
 
+    @property
+    def deviations(self) -> float:
+        """How many standard deviations its random bits are from their chances."""
+        return 0.0
+
     def receive(self, k: int, inbox: Inbox) -> None:
         for name, most in self._heard.items():
             for frame in inbox.values():
@@ -235,6 +240,11 @@ class ConsensusJudge(Judge):
         return min(
             1.0, math.sqrt(2 * self._whole.variance * self._limit) / (self._whole.count or 1)
         )
+
+    @property
+    def deviations(self) -> float:
+        whole = self._whole
+        return max(whole.above, whole.below, 0) / math.sqrt(whole.variance or 1)
 
     def _levels(self) -> tuple[float, float]:
         """The least and the most that the mean of x can be. With one bit, that is p."""

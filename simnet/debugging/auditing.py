@@ -227,7 +227,8 @@ def _refuse_doubtful_faults(
             "delete the line if it was cut short, write its leading zeros, or check --protocol "
             "and its parameters"
         )
-    if (first_round or 0) > 1 and (faults[1:] or faults[0].round < 10 * setup.stack.period):
+    # A missed start would upset every node. If most fit, they did start in that round.
+    if (first_round or 0) > 1 and 2 * len(faults) > setup.network.node_count:
         raise InputError(
             f"the frames do not fit devices that started in round {first_round}, so the capture "
             "may have missed their start; capture them from their start, or if it did not, "

@@ -179,6 +179,10 @@ class LayeredJudge(Judge):
     def hidden_bias(self) -> float:
         return self._judge.hidden_bias
 
+    @property
+    def deviations(self) -> float:
+        return self._judge.deviations
+
     def unjudged(self) -> tuple[int, str] | None:
         return self._judge.unjudged()
 

@@ -12,6 +12,8 @@ _MOST_ROUNDS = 60_000
 _LEAST_TRIES = 8
 #: If so many faults in a row are each explained by a missed row, the log is the likelier culprit.
 _ENOUGH_ROWS = 6
+#: Among many guesses, one may bring biased bits just within the limit. A true one does far better.
+_MOST_DEVIATIONS = 3
 
 
 def excuse_missed_rows(replay: CaptureReplay) -> None:
@@ -63,7 +65,8 @@ class _Search:
             more = rows + guess
             trial = failed.again(self._label, more)
             if not trial.violations:
-                if trial.given_up.get(self._label, (k,))[0] >= k:
+                is_fair = all(judge.deviations < _MOST_DEVIATIONS for judge in trial.judges)
+                if is_fair and trial.given_up.get(self._label, (k,))[0] >= k:
                     return more
             elif trial.violations[0].round > k and is_sharp:
                 self._tries += 1  # a try that gets further is free

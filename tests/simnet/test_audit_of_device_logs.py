@@ -159,6 +159,12 @@ def test_a_capture_that_missed_the_start_blames_nobody():
     assert_ok(audit(save([(k + 100, *rest) for k, *rest in SENT]), first_round=100))
 
 
+def test_an_early_fault_stands_if_the_others_fit_the_first_round():
+    rows = captured(0, 100, bugs={"c": "swapped"})[0]
+    (fault,) = audit(save([(k + 100, *rest) for k, *rest in rows]), first_round=100).violations
+    assert (fault.node, fault.round < 10) == ("c", True)
+
+
 @pytest.mark.parametrize("protocol", ["consensus", "flood", "running-sum"])
 def test_a_missed_arrival_blames_nobody(protocol):
     given = FLOOD | {"protocol": protocol, "loss": 0.15}
