@@ -182,6 +182,11 @@ def test_a_bug_is_not_excused_by_lost_frames(bug):
     assert [fault.node for fault in audit(save(sent + arrived)).violations] == ["c"]
 
 
+def test_a_guess_that_only_just_hides_a_bias_is_no_excuse():
+    sent, arrived, _ = captured(13, 2000, loss=0.1, bugs={"c": "biased"})
+    assert [fault.node for fault in audit(save(sent + arrived)).violations] == ["c"]
+
+
 @pytest.mark.parametrize(
     "layers",
     [{}, {"checksum": 8}, {"checksum": 16, "block": 22, "budget": 4, "flip": 0.002}],
