@@ -134,8 +134,7 @@ class Judge:
         if is_exact or not moved:
             return ""
         allowed = self.allowance(name, target)
-        # Another protocol may magnify its rounding errors, so it gets a round's worth for each.
-        is_possible = not self._is_known and magnitude(theirs - ours) <= (k + 4) * allowed
+        is_possible = not self._is_known and magnitude(theirs - ours) <= self._magnified(k, allowed)
         if not (moved <= allowed or is_possible):
             return (
                 f". In one round {name} strayed by {moved:.2g}, where {self.precision.name} "
@@ -145,6 +144,21 @@ class Judge:
             first, most = self._strayed.get(name, (k, 0.0))
             self._strayed[name] = first, max(most, moved)
         return ""
+
+    def _magnified(self, k: int, allowed: float) -> float:
+        """How far a field of another protocol may be off by round k.
+
+        Its errors may add up, and a small field may be the difference of two large numbers.
+        """
+        node = self.node.node
+        sizes = [drift.size for drift in self._drifts.values()]
+        largest = max(*map(abs, node.range), *self._heard.values(), *sizes)
+        return (k + 4) * max(allowed, (node.in_degree + 4) * self.precision.error(largest))
+
+    @property
+    def hidden_changes(self) -> list[tuple[str, float]]:
+        """Each real field's name, and the change in a round that is let pass without a word."""
+        return [(name, drift.harmless) for (_, name), drift in self._drifts.items()]
 
     def unjudged(self) -> tuple[int, str] | None:
         """From which round rounding could have hidden a fault, and of what size, in words."""

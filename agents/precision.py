@@ -8,8 +8,10 @@ import numpy as np
 
 from agents.protocol import Local
 
-#: A change in a field of less than this share of its working size is taken to be harmless.
+#: A change that would move a value by less than this share of the range is taken to be harmless.
 _HARMLESS = 2e-5
+#: So is one of this many roundings, since sound arithmetic does no better.
+_ROUNDINGS = 16
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,10 @@ class Drift:
         """`width` is the field's own, in bits. A narrow one rounds whatever is put in it."""
         self._relative = max(precision.relative, 2.0**-23 if width == 32 else 0)
         self._step, self._ins, self._shares = precision.step, node.in_degree, 1 + node.out_degree
+        low, high = node.range
+        # Far from 0, a small share of a value is a large share of the range.
+        share = _HARMLESS * min(1.0, (high - low) / (max(abs(low), abs(high)) or 1))
+        self._harmless_share = max(share, _ROUNDINGS * self._relative)
         #: The field's largest size so far.
         self.size = 0.0
         #: Its working size: the first that it had, or its largest change in a round.
@@ -68,7 +74,7 @@ class Drift:
     @property
     def harmless(self) -> float:
         """A change in a round so small that it does not matter whether rounding made it."""
-        return _HARMLESS * self.scale + 2 * self._step
+        return self._harmless_share * self.scale + (1 + self._shares) * self._step
 
     def follow(self, k: int, due: Any, sent: Any) -> float:
         """Take in round k's two values. Returns how far the gap has moved in a round."""

@@ -11,7 +11,7 @@ from typing import Any
 
 from agents.balance import Balance
 from agents.consensus import Consensus
-from agents.judges import EXACT
+from agents.judges import FAIR, POSSIBLE
 from agents.traits import traits_of
 from channels.frame import fields_of
 from simnet.analysis.tuning import tuned
@@ -261,7 +261,7 @@ def _refuse_unknowns(setup: Setup, rows: Capture, name: str, is_simulated: bool)
 
 def _refuse_guessed_range(setup: Setup, fault: NodeViolation) -> None:
     is_guessed = setup.scenario.range is None and setup.given_values is not None
-    if is_guessed and fault.rule != EXACT:
+    if is_guessed and fault.rule in (POSSIBLE, FAIR):
         low, high = setup.range
         raise InputError(
             f"the frames of node {fault.node} do not fit the range {low:g} to {high:g}, which is "
@@ -342,10 +342,17 @@ def _caveats(setup: Setup, rows: Capture, replay: CaptureReplay) -> list[str]:
                 "say so, as in --precision q16."
             )
         sentences.append("The scenario must have the devices' links, values, range and parameters.")
+        if traits_of(setup.protocol).needs_numbers:
+            numbers = [f"{label} is {i}" for i, label in enumerate(setup.network.labels)]
+            sentences.append(f"The devices must have simnet's numbers: {some(numbers)}.")
         if not rows.has_fates:
             sentences.append(
                 "The capture must begin at the devices' start, and --down must give any restart."
             )
+    elif any(judge.counts["rounded"] for judge in replay.judges):
+        largest = dict(sorted(pair for judge in replay.judges for pair in judge.hidden_changes))
+        changes = " or ".join(f"{name} by {size:.1g}" for name, size in largest.items())
+        sentences.append(f"A fault that moves {changes} in a round would pass for rounding.")
     elif setup.protocol is Consensus:
         biases = {judge.node.node.label: judge.hidden_bias for judge in replay.judges}
         if biases[worst := max(biases, key=biases.__getitem__)]:

@@ -103,6 +103,8 @@ class CaptureReplay:
         self.links_corrupt = bool(keys_in_use(setup.scenario) & {"flip", "corrupt"}) or (
             setup.protocol in (Balance, Consensus) and bool(copies_differ.any())
         )
+        #: If so, one damaged frame can make a node ignore others that did arrive.
+        self.rejects_damage = self.links_corrupt and bool(setup.scenario.checksum)
         self._nodes = [*locals_of(setup, zip(ins, map(tuple, outs), strict=True))]
         self.rounds = int(capture.rounds[-1]) + 1
         #: By round and node, whether it is up.

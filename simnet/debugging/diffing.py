@@ -132,7 +132,9 @@ class _Rounding:
         if not (isinstance(first, Real) and isinstance(second, Real)):
             return False
         size = self._sizes[place] = max(self._sizes[place], abs(float(first)), 1e-300)
-        allowed = _OPERATIONS * (k + 4) * self._precision.error(size)
+        # In fixed point, a quotient such as s / z multiplies the error of its divisor.
+        error = self._precision.error(size) + self._precision.step * size
+        allowed = _OPERATIONS * (k + 4) * error
         if not (gap := abs(float(first) - float(second))) <= allowed:
             return False
         self.largest = max(self.largest, gap)

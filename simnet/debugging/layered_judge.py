@@ -183,6 +183,10 @@ class LayeredJudge(Judge):
     def deviations(self) -> float:
         return self._judge.deviations
 
+    @property
+    def hidden_changes(self) -> list[tuple[str, float]]:
+        return self._judge.hidden_changes
+
     def unjudged(self) -> tuple[int, str] | None:
         return self._judge.unjudged()
 

@@ -5,6 +5,7 @@ from itertools import combinations, groupby
 from operator import itemgetter
 
 from agents.judges import FAIR
+from channels.frame import Frame
 from simnet.debugging.capture_replay import Arrival, CaptureReplay, NodeViolation
 
 #: The search for one node replays about this many rounds at most, beyond `_LEAST_TRIES` replays.
@@ -24,7 +25,7 @@ def excuse_missed_rows(replay: CaptureReplay) -> None:
     most_rounds = _MOST_ROUNDS
     for fault in list(replay.violations):
         search = _Search(fault.node, max(_LEAST_TRIES, most_rounds // (fault.round + 1)))
-        if rows := search.explanation(replay, fault, ()):
+        if rows := search.explanation(replay, fault, (), may_be_damaged=replay.rejects_damage):
             k, source, _ = rows[0]
             replay.violations.remove(fault)
             replay.given_up[fault.node] = (
@@ -36,11 +37,14 @@ def excuse_missed_rows(replay: CaptureReplay) -> None:
             most_rounds = 0
 
 
-def _guesses(missing: Sequence[Arrival]) -> Iterator[tuple[Arrival, ...]]:
+def _guesses(missing: Sequence[Arrival], *, damaged: bool) -> Iterator[tuple[Arrival, ...]]:
     """Rows of one round, the latest round first: each alone, then in pairs, and then all."""
     for _, group in groupby(reversed(missing), itemgetter(0)):
         rows = tuple(group)
         yield from combinations(rows, 1)
+        if damaged:
+            for k, source, frame in rows:
+                yield ((k, source, Frame(frame.layout, ~frame.bits)),)
         yield from combinations(rows, 2)
         if len(rows) > 2:
             yield rows
@@ -53,12 +57,21 @@ class _Search:
         self._label, self._tries = label, tries
 
     def explanation(
-        self, failed: CaptureReplay, fault: NodeViolation, rows: tuple[Arrival, ...]
+        self,
+        failed: CaptureReplay,
+        fault: NodeViolation,
+        rows: tuple[Arrival, ...],
+        *,
+        may_be_damaged: bool,
     ) -> tuple[Arrival, ...]:
-        """Rows that clear the node, which with only `rows` has this fault. Empty if none do."""
+        """Rows that clear the node, which with only `rows` has this fault. Empty if none do.
+
+        At most one of them is damaged. Any number of those would excuse a deaf node.
+        """
         # Any small change can put off the round in which a bias shows, so that proves nothing.
         k, is_sharp = fault.round, fault.rule != FAIR
-        for guess in _guesses(failed.missing[self._label]):
+        missing = failed.missing[self._label]
+        for guess in _guesses(missing, damaged=may_be_damaged):
             if self._tries <= 0:
                 break
             self._tries -= 1
@@ -72,6 +85,9 @@ class _Search:
                 self._tries += 1  # a try that gets further is free
                 if len(more) >= _ENOUGH_ROWS:
                     return more
-                if found := self.explanation(trial, trial.violations[0], more):
+                still = may_be_damaged and guess[0] in missing
+                if found := self.explanation(
+                    trial, trial.violations[0], more, may_be_damaged=still
+                ):
                     return found
         return ()

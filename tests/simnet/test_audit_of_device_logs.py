@@ -176,6 +176,31 @@ def test_a_missed_arrival_blames_nobody(protocol):
     assert "its log missed that row" in " ".join(reasons)
 
 
+BLOCKS = {"protocol": "flood", "checksum": 16, "block": 22, "budget": 4, "flip": 0.01, "loss": 0.1}
+
+
+def test_a_missed_arrival_that_was_damaged_blames_nobody():
+    given = FLOOD | BLOCKS
+    rows, reasons = simulated_rows(rounds=110, **given), []
+    sent = {row[:2]: row[3] for row in rows if not row[2]}
+    for missed in [row for row in rows if row[2] and row[3] != sent[row[:2]]][:14]:
+        found = simnet.audit(save([row for row in rows if row != missed]), "paper", **given)
+        assert found
+        reasons += found.unjudged
+    assert "its log missed that row" in " ".join(reasons)
+
+
+def test_a_wrong_parity_is_not_put_down_to_the_range():
+    given = {key: value for key, value in (FLOOD | BLOCKS).items() if key != "range"}
+    given["values"] = {label: label / 7 for label in range(6)}
+    rows = [
+        (k, j, i, f"{int(bits, 16) ^ 1:x}" if (k, j, i) == (43, "2", "") else bits)
+        for k, j, i, bits in simulated_rows(rounds=66, **given)
+    ]
+    (fault,) = simnet.audit(save(rows), "paper", **given).violations
+    assert (fault.node, fault.round) == ("2", 43)
+
+
 @pytest.mark.parametrize("bug", ["strict", "wraps", "swapped"])
 def test_a_bug_is_not_excused_by_lost_frames(bug):
     sent, arrived, _ = captured(2, 600, loss=0.1, bugs={"c": bug})

@@ -57,6 +57,16 @@ def test_a_leak_of_one_in_a_thousand_is_never_ok(precision, since):
     assert found.violations or any(text.startswith("Node b,") for text in found.unjudged)
 
 
+def test_an_offset_in_the_values_hides_no_fault_in_fixed_point():
+    given = SUMS | {"values": {"a": 1010, "b": 1013, "c": 1017}, "precision": "q16"}
+    sound = simnet.audit(save(summed(RING, given["values"], 200, Q16)), **given)
+    assert sound.unjudged == []
+    assert "A fault that moves s by 0.0001 or z by" in sound.caveats[-1]
+    # One step of Q16 as a share: it takes 0.015 in each round, and 2.0 from the sum of 3,040.
+    rows = summed(RING, given["values"], 200, Q16, leaks={"b": (2**-16, 70)})
+    assert "Node b, from round 70" in simnet.audit(save(rows), **given).unjudged[0]
+
+
 def test_finer_arithmetic_than_the_devices_is_a_fault():
     assert not simnet.audit(save(summed(RING, HELD, 50, Q16)), precision="q28", **SUMS)
     assert not simnet.audit(save(summed(RING, HELD, 50, np.float32)), precision="float64", **SUMS)
@@ -128,16 +138,17 @@ def test_vectors_pass_a_sound_program_and_fail_a_leaking_one(precision, cli):
     assert 20 <= wrong_answers(summer(precision, "0.05", "20"))[0] < 40
 
 
-def test_diff_passes_over_rounding_but_not_a_leak():
+@pytest.mark.parametrize("precision", ["float32", "q16"])
+def test_diff_passes_over_rounding_but_not_a_leak(precision):
     given = SUMS | {"values": {"a": 20.1, "b": 22.3, "c": 24}, "rounds": 60, "log": True}
     simnet.run(out="model", **given)
-    simnet.run(out="sound", programs={"b": summer("float32")}, **given)
-    simnet.run(out="leaks", programs={"b": summer("float32", "0.01", "30")}, **given)
+    simnet.run(out="sound", programs={"b": summer(precision)}, **given)
+    simnet.run(out="leaks", programs={"b": summer(precision, "0.5", "30")}, **given)
     assert simnet.diff("model", "sound").first[0]["round"] == 0
-    found = simnet.diff("model", "sound", precision="float32")
+    found = simnet.diff("model", "sound", precision=precision)
     assert (found.first, found.estimates) == (None, {})
-    assert "put down to float32 rounding" in found.notes[-1]
-    assert simnet.diff("model", "leaks", precision="float32").first[0]["round"] == 30
+    assert f"put down to {precision} rounding" in found.notes[-1]
+    assert simnet.diff("model", "leaks", precision=precision).first[0]["round"] == 30
 
 
 class Fixed(float):
@@ -180,6 +191,19 @@ class Magnifying(simnet.Protocol):
 
     def receive(self, k, inbox):
         pass
+
+
+class Rising(Magnifying):
+    def send(self, k):
+        return self.frame(excess=(self.node.value + 0.001) - self.node.value)
+
+
+def test_a_small_difference_of_large_values_is_not_blamed():
+    values = {"a": 1010.3, "b": 1013.1, "c": 1017.2}
+    rises = {i: np.float32(y) + np.float32(0.001) - np.float32(y) for i, y in values.items()}
+    rows = [(0, i, "", "0x" + struct.pack(">d", rise).hex()) for i, rise in rises.items()]
+    found = simnet.audit(save(rows), graph=RING, values=values, protocol=Rising)
+    assert (found.violations, len(found.unjudged)) == ([], 3)
 
 
 @pytest.mark.parametrize("factor", [1, 1.5])
