@@ -128,7 +128,8 @@ def audit(
         CaptureFile(path, setup.network, column or {}, setup.scenario.encoding, are_many)
         for path in paths
     ]
-    rows = read_capture(name, files, setup.layout.bit_count, first_round, notes)
+    down = setup.scenario.down
+    rows = read_capture(name, files, setup.layout.bit_count, first_round, notes, down)
     is_simulated = all(map(_is_own_log, paths))
     _refuse_unknowns(setup, rows, name, is_simulated)
     is_complete = is_simulated and _has_every_frame(rows, paths[0])

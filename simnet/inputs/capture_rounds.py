@@ -6,25 +6,23 @@ from numpy.typing import NDArray
 from simnet.errors import InputError
 
 
-def unwrapped(files: list[NDArray[np.int32]]) -> NDArray[np.int32] | None:
-    """The rounds of each file's rows, in the order written, as if their count had not wrapped.
+def unwrapped(rounds: NDArray[np.int32], size: int, down: list[range]) -> NDArray[np.int64]:
+    """One file's rounds, in the order written, as if their count had not wrapped at `size`.
 
-    It is None unless they plainly run up to a power of two, and then on from 0.
+    Each step is the shortest that fits, unless it spans rounds in which the device was `down`.
     """
-    size = max(int(rounds.max()) for rounds in files) + 1
-    if size < 16 or size.bit_count() > 1:
-        return None
-    found = []
-    for rounds in files:
-        steps = (np.diff(rounds) + size // 2) % size - size // 2
-        if steps.min(initial=0) < -size // 16:
-            return None
-        found.append(np.concatenate((rounds[:1], steps)).cumsum())
-    ends = [int(rounds.max()) for rounds in found]
-    # A file that ends early may have lost a whole turn of the count.
-    if max(ends) < size or max(ends) - min(ends) > size // 8:
-        return None
-    return np.concatenate(found).astype(np.int32)
+    steps = (np.diff(rounds) + size // 2) % size - size // 2
+    found = np.concatenate((rounds[:1], steps)).cumsum()
+    for off in sorted(down, key=lambda off: off.start):
+        before = np.concatenate(([-1], found[:-1]))
+        after = off.stop + (found - off.stop) % size
+        leaps = (before < off.start) & ((found < before) | (found >= off.start))
+        leaps &= after - before - len(off) <= size // 8
+        # One round short of a turn, the rows on both sides of the gap have the same count.
+        if leaps.any() and (len(off) + 1) % size:
+            row = leaps.argmax()
+            found[row:] += after[row] - found[row]
+    return found
 
 
 def refuse_late_start(name: str, first: int, first_round: int | None) -> None:

@@ -103,6 +103,10 @@ class CaptureFile:
                 remedy = "the name 'capture', by renaming it"
                 table = sheet_table(content, path, how, None, remedy, ("capture",))
                 return _table_rows(table, self)
+            # A serial line gives the odd NUL at a reset. UTF-16 and binary files have far more.
+            ends = content.count(b"\n")
+            if content.count(0) < min(ends / 2, 2 + ends / 20):
+                content = content.replace(b"\0", b"?")
             lines = lines_of(decode(content, path, how, self.encoding))
         head = list(islice(filter(None, map(str.strip, lines())), _HEAD))
         if head and (head[0] == "[" or head[0].startswith("[{")):

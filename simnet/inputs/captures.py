@@ -21,6 +21,7 @@ from simnet.inputs.capture_cells import EVERYONE, WHOLE, Cells
 from simnet.inputs.capture_rounds import refuse_late_start, unwrapped
 from simnet.inputs.capture_rows import CaptureFile
 from simnet.inputs.cells import is_missing
+from simnet.key_types import Downtime
 
 #: What a row tells, as flags. A row of simnet's own log can tell both.
 SENT, ARRIVED = 1, 2
@@ -87,6 +88,7 @@ def read_capture(
     bit_count: int,
     first_round: int | None,
     notes: list[str],
+    down: Sequence[Downtime],
 ) -> Capture:
     """Read a capture of frames of `bit_count` bits, and add its load line to `notes`."""
     reader = _Reader(bit_count)
@@ -98,7 +100,7 @@ def read_capture(
         raise InputError(f"{name} has no frames; check that it was saved whole")
     capture.sort()
     if len(capture.conflicts()):
-        _unwrap(capture, how)
+        _unwrap(capture, [_rounds_off(file, down, first_round or 0) for file in files], how)
     _count_from_zero(capture, first_round, name, how)
     _drop_repeats(capture, files, name, how)
     cut = np.flatnonzero(np.isin(capture.lines, reader.cut_lines))
@@ -197,15 +199,74 @@ def _phrases(file: CaptureFile, cells: Cells, blanks: int) -> Iterator[str]:
         yield "put back the bits' leading zeros"
 
 
-def _unwrap(capture: Capture, how: list[str]) -> None:
-    """Count on past each wrap of the rounds, if that is what they do."""
+def _rounds_off(file: CaptureFile, down: Sequence[Downtime], first: int) -> list[range]:
+    """When the file's device was off, as the devices count."""
+    spans = [(*off.rounds, 1 << 30) for off in down if file.is_own and off.node == file.device]
+    return [range(span[0] and span[0] + first, span[1] + first + 1) for span in spans]
+
+
+def _unwrap(capture: Capture, down: list[list[range]], how: list[str]) -> None:
+    """Count on past each wrap of the rounds, if they run up to a power of two and on from 0."""
+    size = int(capture.rounds.max()) + 1
+    if size < 16 or size.bit_count() > 1:
+        return
     order = np.argsort(capture.lines, kind="stable")
     starts = np.searchsorted(capture.lines[order], [n for _, n in capture.files[1:]], "right")
-    by_file = [part for part in np.split(capture.rounds[order], starts) if len(part)]
-    if (rounds := unwrapped(by_file)) is not None:
-        how.append(f"its rounds wrap after {capture.rounds.max()}")
-        capture.rounds[order] = rounds
-        capture.sort()
+    logs = [log for log in zip(np.split(order, starts), down, strict=True) if len(log[0])]
+    rounds = np.empty(len(order), np.int64)
+    for rows, off in logs:
+        rounds[rows] = unwrapped(capture.rounds[rows], size, off)
+    orderly = [rows for rows, _ in logs if (np.diff(rounds[rows]) >= -size // 16).all()]
+    if not any(rounds[rows].max() >= size for rows in orderly):
+        return
+    ends = [int(rounds[rows].max()) for rows, _ in logs]
+    is_uneven = max(ends) - min(ends) > size // 8
+    for rows, off in logs:
+        # A leap may be a count that began again, and only logs that end together rule that out.
+        steps = np.diff(rounds[rows] - sum(len(o) * (rounds[rows] >= o.stop) for o in off))
+        odd = (np.diff(rounds[rows]) < -size // 16) | (is_uneven & (steps > size // 8))
+        if odd.any():
+            raise _unclear(capture, rows[odd.argmax() + 1], "jumps here")
+    for (rows, off), end in zip(logs, ends, strict=True):
+        stays_off = any(0 < o.start - end <= size // 8 and o.stop > max(ends) for o in off)
+        if max(ends) - end > size // 8 and not stays_off:
+            _refuse_lost_turn(capture, rounds, rows, size)
+    how.append(f"its rounds wrap after {size - 1}")
+    capture.rounds[:] = rounds
+    capture.sort()
+
+
+def _refuse_lost_turn(
+    capture: Capture, rounds: NDArray[np.int64], rows: NDArray[np.intp], size: int
+) -> None:
+    """A log that ends early may have lost turns of the count. The others' frames must deny it."""
+    frames = rounds << 32 | capture.sources
+    others = np.setdiff1d(np.arange(len(frames)), rows, assume_unique=True)
+    others = others[np.argsort(frames[others])]
+
+    def fit(shift: int) -> NDArray[np.int64]:
+        """By row, 1 if another file has the same bits so much later, -1 if other bits, or 0."""
+        wanted = frames[rows] + (shift << 32)
+        found = others[np.searchsorted(frames[others], wanted) % len(others)]
+        signs = np.where(capture.contents[found] == capture.contents[rows], 1, -1)
+        return np.where(frames[found] == wanted, signs, 0)
+
+    here, early = fit(0), int(rounds.max() - rounds[rows].max())
+    for shift in range(size, early + 2 * size, size):
+        # From each row on, how many more fit there than here. Two may do so by corruption.
+        gains = np.where(fit(shift) == -here, -here, 0)[::-1].cumsum()[::-1]
+        if gains.max() > 2:
+            raise _unclear(capture, rows[gains.argmax()], "seems to skip a whole turn about here")
+        if gains[0] >= 0 and shift <= early + size // 8:
+            raise _unclear(capture, rows[-1], "ends early here, or else skipped a whole turn")
+
+
+def _unclear(capture: Capture, row: int, problem: str) -> InputError:
+    path, line = capture.place(capture.lines[row])
+    return InputError(
+        f"{path}, line {line}: the count of rounds wraps, and {problem}; if the device was off, "
+        "give those rounds with --down, or else leave this file out"
+    )
 
 
 def _count_from_zero(capture: Capture, first_round: int | None, name: str, how: list[str]) -> None:
