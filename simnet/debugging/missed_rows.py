@@ -1,6 +1,7 @@
 """Whether a node's fault is only that its log missed the rows of some frames that did arrive."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations, groupby
 from operator import itemgetter
 
@@ -25,16 +26,22 @@ def excuse_missed_rows(replay: CaptureReplay) -> None:
     most_rounds = _MOST_ROUNDS
     for fault in list(replay.violations):
         search = _Search(fault.node, max(_LEAST_TRIES, most_rounds // (fault.round + 1)))
-        if rows := search.explanation(replay, fault, (), may_be_damaged=replay.rejects_damage):
-            k, source, _ = rows[0]
-            replay.violations.remove(fault)
-            replay.given_up[fault.node] = (
-                k,
-                f"its frames fit only if it heard {source} in that round, and no row says so; "
-                "either its log missed that row, or the node is at fault",
-            )
-        else:
+        rows = search.explanation(replay, fault, (), may_be_damaged=replay.rejects_damage)
+        if not rows:
             most_rounds = 0
+            continue
+        k, source, _ = rows[0]
+        if fault.rule == FAIR:  # a true bias can often be explained away, so the fault stands
+            doubt = f"; or else its log missed a frame from {source} in round {k}"
+            place = replay.violations.index(fault)
+            replay.violations[place] = replace(fault, detail=fault.detail + doubt)
+            continue
+        replay.violations.remove(fault)
+        replay.given_up[fault.node] = (
+            k,
+            f"its frames fit only if it heard {source} in that round, and no row says so; "
+            "either its log missed that row, or the node is at fault",
+        )
 
 
 def _guesses(missing: Sequence[Arrival], *, damaged: bool) -> Iterator[tuple[Arrival, ...]]:

@@ -207,9 +207,11 @@ def test_a_bug_is_not_excused_by_lost_frames(bug):
     assert [fault.node for fault in audit(save(sent + arrived)).violations] == ["c"]
 
 
-def test_a_guess_that_only_just_hides_a_bias_is_no_excuse():
-    sent, arrived, _ = captured(13, 2000, loss=0.1, bugs={"c": "biased"})
-    assert [fault.node for fault in audit(save(sent + arrived)).violations] == ["c"]
+@pytest.mark.parametrize(("seed", "has_doubt"), [(3, True), (13, False)])
+def test_a_bias_is_a_fault_even_if_a_missed_row_would_explain_it(seed, has_doubt):
+    sent, arrived, _ = captured(seed, 2000, loss=0.1, bugs={"c": "biased"})
+    (fault,) = audit(save(sent + arrived)).violations
+    assert (fault.node, "its log missed a frame" in fault.detail) == ("c", has_doubt)
 
 
 @pytest.mark.parametrize(
