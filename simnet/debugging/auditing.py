@@ -31,6 +31,8 @@ from simnet.scenario.setup import resolve
 _LINK_FAULTS = set(
     "loss loss_from_strength burst_start outage silence drop flip corrupt medium".split()
 )
+#: Devices whose frames all fit for this long did start where the capture does.
+_EARLY_ITERATIONS = 20
 #: The files of a folder that are no logs.
 _NO_LOGS = (".toml", ".md", ".py", ".pcap", ".pcapng")
 
@@ -228,8 +230,9 @@ def _refuse_doubtful_faults(
             "delete the line if it was cut short, write its leading zeros, or check --protocol "
             "and its parameters"
         )
-    # A missed start would upset every node. If most fit, they did start in that round.
-    if (first_round or 0) > 1 and 2 * len(faults) > setup.network.node_count:
+    # A missed start upsets most nodes, and some of them at once.
+    is_early = faults[0].round < _EARLY_ITERATIONS * setup.stack.period
+    if (first_round or 0) > 1 and is_early and 2 * len(faults) > setup.network.node_count:
         raise InputError(
             f"the frames do not fit devices that started in round {first_round}, so the capture "
             "may have missed their start; capture them from their start, or if it did not, "

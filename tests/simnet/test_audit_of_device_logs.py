@@ -159,6 +159,13 @@ def test_a_capture_that_missed_the_start_blames_nobody():
     assert_ok(audit(save([(k + 100, *rest) for k, *rest in SENT]), first_round=100))
 
 
+def test_a_late_fault_of_every_node_is_no_missed_start():
+    rows = captured(0, 600, bugs=dict.fromkeys(VALUES, "wraps"))[0]
+    faults = audit(save([(k + 100, *rest) for k, *rest in rows]), first_round=100).violations
+    assert len(faults) > len(VALUES) / 2
+    assert faults[0].round >= 256
+
+
 def test_an_early_fault_stands_if_the_others_fit_the_first_round():
     rows = captured(0, 100, bugs={"c": "swapped"})[0]
     (fault,) = audit(save([(k + 100, *rest) for k, *rest in rows]), first_round=100).violations
